@@ -1,0 +1,39 @@
+PYTHON ?= python3
+RANKS ?= 2
+# On a cluster, "make EXTRAS=test" keeps the site's own MPI.
+EXTRAS ?= mpich,test
+
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+KERNEL_SOURCES := setup.py $(wildcard cython_ext/*)
+
+.PHONY: install run test lint bench clean
+
+install: .venv/installed
+
+.venv/bin/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml $(KERNEL_SOURCES) | .venv/bin/python
+	.venv/bin/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch $@
+
+run: install
+	mkdir -p output
+	.venv/bin/python tests/support/example.py 200000 output/example.h5
+	env mpiexec -n $(RANKS) fofmpi find output/example.h5 -o output/groups.h5 --h0 100 --overwrite
+
+test: install
+	.venv/bin/python -m pytest $(TESTS)
+
+lint: install
+	.venv/bin/python -m pip install --quiet cython-lint mypy ruff
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/cython-lint cython_ext/*.pyx cython_ext/*.pxd cython_ext/*.pxi
+
+bench: install
+	PYTHONPATH=tests .venv/bin/python -m benchmarks $(BENCH)
+
+clean:
+	rm -rf .venv build output fofmpi.egg-info fofmpi/kernels/*.so

@@ -1,0 +1,15 @@
+# What every kernel uses from C.
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void *address) noexcept nogil
+    int lowest_bit "__builtin_ctz"(unsigned int bits) noexcept nogil
+
+cdef extern from "trig.h" nogil:
+    const double RADIANS_PER_DEGREE
+    bint use_avx2() noexcept
+    double nearest_whole(double x) noexcept
+    double sin_degrees(double angle) noexcept
+    double cos_degrees(double angle) noexcept
+    double angle_of_chord(double chord) noexcept
+    void unit_vectors(const double *ra, const double *dec, Py_ssize_t count,
+                      double *x, double *y, double *z) noexcept

@@ -1,0 +1,26 @@
+"""Look up the tables that relate redshift and distance."""
+import numpy as np
+
+from curve cimport Curve, curve_at, distance_at, view_curve
+
+
+def distances(table, const double[::1] z):
+    cdef Curve curve = view_curve(table)
+    result = np.empty(z.shape[0])
+    cdef double[::1] distance = result
+    cdef Py_ssize_t i
+    for i in range(z.shape[0]):
+        distance[i] = distance_at(&curve, z[i])
+    return result
+
+
+def redshifts(table, const double[::1] distance):
+    cdef Curve curve = view_curve(table)
+    result = np.empty(distance.shape[0])
+    cdef double[::1] z = result
+    cdef double fraction
+    cdef Py_ssize_t i
+    for i in range(distance.shape[0]):
+        fraction = curve_at(&curve, distance[i])
+        z[i] = fraction / (1 - fraction)
+    return result

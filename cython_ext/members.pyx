@@ -1,0 +1,52 @@
+"""List the members of each group."""
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from basics cimport prefetch
+
+cdef enum:
+    LOOK_AHEAD = 32
+
+
+def list_members(const int32_t[::1] root, const int32_t[::1] skipped_roots, int64_t smallest):
+    """Return where each group starts, its members in rising order, and counts of groups by size.
+
+    `root` gives each galaxy the lowest index of its group. Groups come in the order of their
+    roots, and those below `smallest` are only counted: as singles, pairs, and three or more.
+    """
+    cdef Py_ssize_t i, size, count = root.shape[0], groups = 0, filled = 0
+    sizes = np.zeros(count, np.int32)
+    cdef int32_t[::1] cursor = sizes
+    cdef int64_t tally[4]
+    cdef uint8_t listed
+    for i in range(count):
+        prefetch(&cursor[root[min(i + LOOK_AHEAD, count - 1)]])
+        cursor[root[i]] += 1
+    for i in range(skipped_roots.shape[0]):
+        cursor[skipped_roots[i]] = 0
+
+    starts = np.empty(np.count_nonzero(sizes >= smallest) + 1, np.int64)
+    cdef int64_t[::1] start = starts
+    tally[:] = [0, 0, 0, 0]
+    for i in range(count):
+        size = cursor[i]
+        tally[min(size, 3)] += 1
+        listed = size >= smallest
+        start[groups] = filled
+        cursor[i] = filled if listed else -1
+        groups += listed
+        filled += size * listed
+    start[groups] = filled
+
+    # Galaxies of unlisted groups all land on one spare place, which saves a branch.
+    members = np.empty(filled + 1, np.int32)
+    cdef int32_t[::1] member = members
+    cdef int32_t place
+    for i in range(count):
+        prefetch(&cursor[root[min(i + 2 * LOOK_AHEAD, count - 1)]])
+        prefetch(&member[max(cursor[root[min(i + LOOK_AHEAD, count - 1)]], 0)])
+        place = cursor[root[i]]
+        member[place if place >= 0 else filled] = i
+        cursor[root[i]] = place + (place >= 0)
+    return starts, members[:filled], np.array([tally[1], tally[2], tally[3]])

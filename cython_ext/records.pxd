@@ -1,0 +1,43 @@
+# The compact form of a galaxy that the strip search sorts, and the distance bins that place it.
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+
+cdef struct Record:
+    uint32_t ra  # in steps of 2^-32 turns
+    int32_t dec
+    float distance
+    int32_t row
+
+
+cdef struct Lengths:
+    float perp
+    float par
+
+
+cdef struct Shell:
+    int64_t first_strip
+    int64_t strips
+    uint64_t strips_per_step  # times 2^32
+    double angle  # the widest link angle, in radians
+    double deepest
+    double longest_par
+
+
+cdef inline int64_t angle_steps(double degrees) noexcept nogil:
+    return <int64_t>(degrees * (4294967296.0 / 360))
+
+
+cdef inline uint32_t float_bits(float value) noexcept nogil:
+    """Grows nearly as the logarithm of a positive value, by 2^23 an octave."""
+    cdef uint32_t bits
+    memcpy(&bits, &value, 4)
+    return bits & 0x7fffffff
+
+
+cdef inline uint32_t distance_bin(float distance) noexcept nogil:
+    return float_bits(distance) >> 15
+
+
+cdef inline int64_t strip_in_shell(const Shell *shell, int64_t dec_above_lowest) noexcept nogil:
+    return (<uint64_t>dec_above_lowest * shell.strips_per_step) >> 32

@@ -1,0 +1,121 @@
+"""Sort galaxies into radial shells and, within each, strips of declination."""
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+
+from records cimport (Lengths, Record, Shell, angle_steps, distance_bin, float_bits,
+                      strip_in_shell)
+
+include "rule.pxi"
+
+# Bins are the leading bits of a float32 distance: 256 to an octave.
+BINS = 1 << 16
+BIN_SHIFT = 15
+SHELL_DTYPE = np.dtype([("first_strip", "i8"), ("strips", "i8"), ("strips_per_step", "u8"),
+                        ("angle", "f8"), ("deepest", "f8"), ("longest_par", "f8")])
+RECORD_DTYPE = np.dtype([("ra", "u4"), ("dec", "i4"), ("distance", "f4"), ("row", "i4")])
+
+# Longer than any distance allowed, and still finite when squared in float32.
+cdef double LONGEST = 1e15
+
+
+def survey_extent(positions):
+    """Return counts by bin, the range of Dec in steps, and an RA shift that makes RA compact."""
+    cdef Galaxies galaxies = view_galaxies(positions)
+    counts = np.zeros(BINS, np.int32)
+    cdef int32_t[::1] count = counts
+    cdef double dec_min = 90, dec_max = -90
+    cdef uint32_t ra, ra_min = 0xffffffff, ra_max = 0
+    cdef int32_t signed_min = 0x7fffffff, signed_max = -0x7fffffff
+    cdef Py_ssize_t i
+    for i in range(galaxies.count):
+        count[distance_bin(<float>galaxies.distance[i])] += 1
+        dec_min = min(dec_min, galaxies.dec[i])
+        dec_max = max(dec_max, galaxies.dec[i])
+    # The shift affects only speed, so a few galaxies are enough to choose it.
+    for i in range(0, galaxies.count, 1 + galaxies.count // 1024):
+        ra = <uint32_t>angle_steps(galaxies.ra[i])
+        ra_min, ra_max = min(ra_min, ra), max(ra_max, ra)
+        signed_min, signed_max = min(signed_min, <int32_t>ra), max(signed_max, <int32_t>ra)
+    straddles_zero = <int64_t>signed_max - signed_min < ra_max - ra_min
+    return counts, angle_steps(dec_min), angle_steps(dec_max), 1 << 31 if straddles_zero else 0
+
+
+def sum_log_lengths(positions):
+    """Return, by bin, the sums of log2 of the two lengths (roughly, and offset by 127)."""
+    cdef Galaxies galaxies = view_galaxies(positions)
+    sums = np.zeros((BINS, 2), np.int64)
+    cdef int64_t[:, ::1] total = sums
+    cdef Py_ssize_t i, b
+    for i in range(galaxies.count):
+        b = distance_bin(<float>galaxies.distance[i])
+        total[b, 0] += float_bits(<float>min(galaxies.link_perp[i], LONGEST))
+        total[b, 1] += float_bits(<float>min(galaxies.link_par[i], LONGEST))
+    return sums / 2.0 ** 23
+
+
+def set_aside_long(positions, const double[:, ::1] ceiling, uint8_t[::1] aside):
+    """Mark galaxies with a length above their bin's ceiling; return the longest others by bin."""
+    cdef Galaxies galaxies = view_galaxies(positions)
+    longest_by_bin = np.zeros((BINS, 2))
+    cdef double[:, ::1] longest = longest_by_bin
+    cdef Py_ssize_t i, b
+    for i in range(galaxies.count):
+        b = distance_bin(<float>galaxies.distance[i])
+        if galaxies.link_perp[i] > ceiling[b, 0] or galaxies.link_par[i] > ceiling[b, 1]:
+            aside[i] = 1
+        else:
+            longest[b, 0] = max(longest[b, 0], galaxies.link_perp[i])
+            longest[b, 1] = max(longest[b, 1], galaxies.link_par[i])
+    return longest_by_bin
+
+
+def fill_strips(positions, plan):
+    """Return each strip's start, and the records and float32 lengths in strip order.
+
+    A galaxy goes into its own shell, and into each nearer one where it may have a friend.
+    """
+    cdef Galaxies galaxies = view_galaxies(positions)
+    cdef const Shell[::1] shells = plan.shells
+    cdef const int32_t[:, ::1] shells_of_bin = plan.shells_of_bin
+    cdef const uint8_t[::1] aside = plan.aside
+    cdef bint any_aside = aside.shape[0] > 0
+    cdef int64_t dec_min = plan.dec_min, dec, slot
+    cdef uint32_t ra_shift = plan.ra_shift
+    cdef Py_ssize_t i, b, s
+    cdef Record record
+
+    starts = np.zeros(plan.shells["strips"].sum() + 1, np.int64)
+    cdef int64_t[::1] cursor = starts[1:]
+    for i in range(galaxies.count):
+        if any_aside and aside[i]:
+            continue
+        b = distance_bin(<float>galaxies.distance[i])
+        dec = angle_steps(galaxies.dec[i]) - dec_min
+        for s in range(shells_of_bin[b, 0], shells_of_bin[b, 1] + 1):
+            cursor[shells[s].first_strip + strip_in_shell(&shells[s], dec)] += 1
+    np.cumsum(starts, out=starts)
+
+    all_records = np.empty(starts[len(starts) - 1], RECORD_DTYPE)
+    all_lengths = np.empty((len(all_records) * galaxies.length_step, 2), np.float32)
+    cdef Record[::1] records = all_records
+    cdef float[:, ::1] length_pairs = all_lengths
+    cdef Lengths *lengths = <Lengths *>&length_pairs[0, 0]
+    cursor = starts.copy()
+    for i in range(galaxies.count):
+        if any_aside and aside[i]:
+            continue
+        record.ra = <uint32_t>angle_steps(galaxies.ra[i]) + ra_shift
+        record.dec = <int32_t>angle_steps(galaxies.dec[i])
+        record.distance = <float>galaxies.distance[i]
+        record.row = <int32_t>i
+        b = distance_bin(record.distance)
+        for s in range(shells_of_bin[b, 0], shells_of_bin[b, 1] + 1):
+            dec = shells[s].first_strip + strip_in_shell(&shells[s], record.dec - dec_min)
+            slot = cursor[dec]
+            cursor[dec] = slot + 1
+            records[slot] = record
+            if galaxies.length_step:
+                lengths[slot].perp = <float>min(galaxies.link_perp[i], LONGEST)
+                lengths[slot].par = <float>min(galaxies.link_par[i], LONGEST)
+    return starts, all_records, all_lengths

@@ -1,0 +1,78 @@
+/* Sines and cosines of degrees, good to about one unit in the last place. Unlike libm's, these
+   vectorise, are the same on every machine, and are exact at multiples of 90 degrees. */
+#ifndef FOFMPI_TRIG_H
+#define FOFMPI_TRIG_H
+
+#include <math.h>
+#include <stddef.h>
+#include "simd.h"
+
+#define RADIANS_PER_DEGREE 0.017453292519943295
+
+/* Adding and removing 1.5 * 2^52 rounds to a whole number without a call. */
+ALWAYS_INLINE double nearest_whole(double x) {
+    return (x + 6755399441055744.0) - 6755399441055744.0;
+}
+
+/* Taylor series, for |x| <= pi / 4. */
+ALWAYS_INLINE double sin_series(double x) {
+    double s = x * x;
+    return x + x * s * (-1 / 6. + s * (1 / 120. + s * (-1 / 5040. + s * (1 / 362880.
+        + s * (-1 / 39916800. + s * (1 / 6227020800. + s * (-1 / 1307674368000.)))))));
+}
+
+ALWAYS_INLINE double cos_series(double x) {
+    double s = x * x;
+    return 1 + s * (-1 / 2. + s * (1 / 24. + s * (-1 / 720. + s * (1 / 40320.
+        + s * (-1 / 3628800. + s * (1 / 479001600. + s * (-1 / 87178291200.
+        + s * (1 / 20922789888000.))))))));
+}
+
+ALWAYS_INLINE void sincos_degrees(double angle, double *sine, double *cosine) {
+    double quarters = nearest_whole(angle * (1 / 90.));
+    double rest = (angle - 90 * quarters) * RADIANS_PER_DEGREE;
+    double s = sin_series(rest), c = cos_series(rest);
+    double turn = quarters - 4 * nearest_whole(quarters * 0.25); /* -2 ... 2 */
+    double sign = fabs(turn) == 2 ? -1.0 : 1.0;
+    *sine = fabs(turn) == 1 ? turn * c : sign * s;
+    *cosine = fabs(turn) == 1 ? -turn * s : sign * c;
+}
+
+ALWAYS_INLINE double sin_degrees(double angle) {
+    double sine, cosine;
+    sincos_degrees(angle, &sine, &cosine);
+    return sine;
+}
+
+ALWAYS_INLINE double cos_degrees(double angle) {
+    double sine, cosine;
+    sincos_degrees(angle, &sine, &cosine);
+    return cosine;
+}
+
+/* The angle in radians that a chord of the unit sphere spans. */
+ALWAYS_INLINE double angle_of_chord(double chord) {
+    double s = chord * chord;
+    if (s < 1e-3)
+        return chord * (1 + s * (1 / 24. + s * (3 / 640. + s * (5 / 7168. + s * (35 / 294912.)))));
+    return 2 * asin(chord < 2 ? chord / 2 : 1);
+}
+
+ALWAYS_INLINE void unit_vectors_body(const double *restrict ra, const double *restrict dec,
+                                     ptrdiff_t count, double *restrict x, double *restrict y,
+                                     double *restrict z) {
+    for (ptrdiff_t i = 0; i < count; i++) {
+        double sin_ra, cos_ra, sin_dec, cos_dec;
+        sincos_degrees(ra[i], &sin_ra, &cos_ra);
+        sincos_degrees(dec[i], &sin_dec, &cos_dec);
+        x[i] = cos_dec * cos_ra;
+        y[i] = cos_dec * sin_ra;
+        z[i] = sin_dec;
+    }
+}
+
+DISPATCHED(unit_vectors,
+           (const double *ra, const double *dec, ptrdiff_t count, double *x, double *y, double *z),
+           (ra, dec, count, x, y, z))
+
+#endif

@@ -1,0 +1,5 @@
+import sys
+
+from fofmpi.cli import main
+
+sys.exit(main())

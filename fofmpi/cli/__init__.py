@@ -1,0 +1,22 @@
+"""The command line. Each command's module parses, calls one function, and prints."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "ARROW_IO_THREADS",
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # Ranks fill the cores already. Libraries read these when they load, so they come first.
+    for name in THREAD_VARIABLES:
+        os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
+    from fofmpi.cli.dispatch import run
+
+    return run(arguments)

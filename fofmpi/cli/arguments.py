@@ -1,0 +1,55 @@
+"""Build command-line flags from the declared options."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import inspect
+from typing import Any, NoReturn
+
+from fofmpi.errors import InputError
+from fofmpi.options import Options, Rule, flag
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # An abbreviation that works today could clash with a later option.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **keywords
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f'{message}.\nSee "{self.prog} --help".')
+
+
+def add_output(parser: argparse.ArgumentParser, example: str, required: bool = True) -> None:
+    parser.add_argument("-o", "--output", metavar=example, required=required, help="where to write")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+
+
+def add_options(parser: argparse.ArgumentParser, options: type[Options]) -> None:
+    """Add a section of flags for each class of options that `options` is made of."""
+    fields = {field.name: field for field in dataclasses.fields(options)}
+    for part in reversed(options.__mro__):
+        own = [fields.pop(name) for name in inspect.get_annotations(part) if name in fields]
+        own = [field for field in own if field.metadata["rule"].kind is not object]
+        if own:
+            section = parser.add_argument_group((part.__doc__ or "").splitlines()[0])
+            for field in own:
+                section.add_argument(
+                    flag(field.name), **_keywords(field.metadata["rule"], field.default)
+                )
+
+
+def _keywords(rule: Rule, default: Any) -> dict[str, Any]:
+    help = rule.help.replace("%", "%%")
+    if rule.kind is bool:
+        return {"action": "store_true", "help": help}
+    if rule.choices and rule.metavar:
+        help += f": {', '.join(map(str, rule.choices))}"
+    if default is not None and default != ():
+        help += f" ({' '.join(map(str, default)) if rule.many else default})"
+    listed = rule.choices and "{" + "|".join(map(str, rule.choices)) + "}"
+    metavar = rule.metavar or listed or {float: "X", int: "N", str: "TEXT"}[rule.kind]
+    count = (len(metavar) if isinstance(metavar, tuple) else "+") if rule.many else None
+    return {"type": rule.kind, "metavar": metavar, "nargs": count, "help": help}

@@ -1,0 +1,119 @@
+"""Run one command on every rank, and turn its end into one message and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import json
+import os
+import shlex
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from typing import Any
+
+from fofmpi.cli.arguments import Parser
+from fofmpi.cli.console import ConsoleProgress, say
+from fofmpi.errors import InputError, RunError
+from fofmpi.io.job import Caller, caller
+from fofmpi.parallel.launch import launched_rank, launched_world
+from fofmpi.parallel.world import World, enter
+from fofmpi.version import __version__
+
+COMMANDS = {
+    "find": "find the groups in a redshift survey",
+}
+EXAMPLES = """examples:
+  fofmpi find survey.fits -o groups.h5
+  mpiexec -n 8 fofmpi find part*.parquet -o groups.h5 --preset cosmography
+
+Every command runs bare, or under mpiexec, mpirun or srun. "fofmpi COMMAND --help" says more."""
+_GRACE_SECONDS = 1.0
+
+
+class Stopped(BaseException):
+    """A signal asked the run to end."""
+
+
+def run(arguments: Sequence[str] | None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        world = launched_world()
+    except InputError as error:
+        if launched_rank() > 0:
+            time.sleep(_GRACE_SECONDS)  # or the launcher may end the first rank before it speaks
+            return 2
+        return _report(error)
+    world.on_long_wait = lambda error: world.comm.Abort(_report(error))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        with enter(world), redirect_stdout(sys.stdout if world.is_root else None):
+            return _run_command(words, world)
+    except Stopped as stop:
+        return _leave(world, stop.args[0])
+    except Exception as error:
+        return _report(error) if world.is_root else _status(error)
+
+
+def _run_command(words: list[str], world: World) -> int:
+    try:
+        module, arguments = _parse(words)
+    except SystemExit:  # after --help or --version
+        return 0
+    caller.set(Caller(shlex.join(["fofmpi", *words]), ConsoleProgress))
+    as_json = arguments.pop("json")
+    summary = module.call(arguments, world)
+    print(json.dumps(summary, allow_nan=False) if as_json else module.describe(summary), flush=True)
+    return summary.get("exit_status", 0)
+
+
+def _parse(words: list[str]) -> tuple[Any, dict[str, Any]]:
+    parser = Parser(
+        prog="fofmpi", description="Friends-of-friends galaxy groups, over MPI.", epilog=EXAMPLES
+    )
+    parser.add_argument("--version", action="version", version=f"fofmpi {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    module: Any = None
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, argument_default=argparse.SUPPRESS)
+        if words[:1] == [name]:  # only this command's imports are paid for
+            module = importlib.import_module(f"fofmpi.cli.{name}")
+            command.description, command.epilog = module.__doc__, module.EXAMPLES
+            module.add_arguments(command)
+            command.add_argument(
+                "--json", action="store_true", default=False, help="print the summary as JSON"
+            )
+    return module, vars(parser.parse_args(words))
+
+
+def _stop(number: int, _frame: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise Stopped(number)
+
+
+def _leave(world: World, number: int) -> int:
+    """Other ranks may be anywhere, so there is no agreeing with them, nor ending MPI."""
+    if world.is_root:
+        say("stopped", f"by {signal.Signals(number).name}. Unfinished outputs are removed.")
+    if world.size > 1:
+        time.sleep(0.1 if world.is_root else _GRACE_SECONDS)  # lets the root clean up
+        os._exit(128 + number)
+    return 128 + number
+
+
+def _status(error: Exception) -> int:
+    return 2 if isinstance(error, InputError) else 1
+
+
+def _report(error: Exception) -> int:
+    if isinstance(error, MemoryError):
+        say("error", f"Out of memory: {error}\nUse more nodes, or a smaller sample.")
+    elif isinstance(error, InputError | RunError):
+        say("error", "\n".join([str(error), *getattr(error, "__notes__", [])]))
+    else:
+        traceback.print_exception(error)
+    return _status(error)

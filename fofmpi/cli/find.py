@@ -1,0 +1,90 @@
+"""Find the friends-of-friends groups in a redshift survey, and measure them."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from fofmpi.cli.arguments import add_options, add_output
+from fofmpi.cli.console import labelled, number, timings
+from fofmpi.groups.find import FindOptions, find_groups
+from fofmpi.parallel.world import World
+
+EXAMPLES = """examples:
+  mpiexec -n 2 fofmpi find sdss_dr7.fits -o groups.h5
+  fofmpi find survey.csv -o groups.h5 --z redshift --area 7500 --b-perp 0.07 --b-par 1.1
+  fofmpi find north.fits south.fits -o groups.h5 --h0 100 --link-perp 0.5 --link-par 7"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "fofmpi find TABLE... -o groups.h5 [options]"
+    parser.add_argument(
+        "tables",
+        nargs="+",
+        metavar="TABLE",
+        help="text, FITS, HDF5 or Parquet; several are one table",
+    )
+    add_output(parser, "groups.h5")
+    add_options(parser, FindOptions)
+
+
+def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
+    return find_groups(arguments.pop("tables"), comm=world, **arguments).summary
+
+
+def describe(summary: dict[str, Any]) -> str:
+    balance = summary["balance"]
+    return labelled(
+        [
+            *sample_lines(summary),
+            ("lengths", _lengths(summary)),
+            (
+                "groups",
+                f"{summary['n_groups_2_or_more']:,} of two or more, "
+                f"{summary['n_groups_3_or_more']:,} of three or more, "
+                f"{summary['n_groups_with_singles']:,} with singles",
+            ),
+            ("largest", _largest(summary) if summary["n_groups"] else None),
+            ("time", timings(summary)),
+            (
+                "balance",
+                f"{summary['ranks']} rank{'s' * (summary['ranks'] > 1)}; the largest holds "
+                f"{balance['most_over_mean']:.3f} of the mean; ghosts "
+                f"{balance['ghost_fraction']:.2%}",
+            ),
+            ("output", summary["output"]),
+        ]
+    )
+
+
+def sample_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
+    scale = {"log": " (a logarithm)", "linear": " (linear)"}.get(summary.get("mass_scale", ""), "")
+    columns = (
+        f"{role} = {name}{scale * (role == 'mass')}" for role, name in summary["columns"].items()
+    )
+    limits = [name for name in ("z_min", "z_max", "mag_limit", "flux_limit") if name in summary]
+    area = f" ({summary['area']:,.5g} deg²)" if summary.get("area") else ""
+    return [
+        ("columns", ", ".join(columns)),
+        ("cosmology", f"{summary['cosmology']}; {summary['distance']} distances"),
+        ("selection", ", ".join(f"{name} = {summary[name]:.5g}" for name in limits)),
+        ("galaxies", f"{summary['n_galaxies']:,} of {summary['n_rows']:,} rows"),
+        ("density", f"{number(summary['density'])} Mpc⁻³, from {summary['density_source']}{area}"),
+    ]
+
+
+def _lengths(summary: dict[str, Any]) -> str:
+    named = f" (preset {summary['preset']})" if "preset" in summary else ""
+    return (
+        f"b_perp = {number(summary['b_perp'])}, b_par = {number(summary['b_par'])}{named}: "
+        f"{summary['link_perp']:.4g} and {summary['link_par']:.4g} Mpc"
+    )
+
+
+def _largest(summary: dict[str, Any]) -> str:
+    return (
+        f"group {summary['largest_group_id']}: {summary['largest_n_members']:,} members at "
+        f"RA {summary['largest_ra']:.3f}°, Dec {summary['largest_dec']:.3f}°, "
+        f"z {summary['largest_z']:.4f}; σ {number(summary['largest_sigma_v'], '.0f')} km/s, "
+        f"virial mass {number(summary['largest_mass_virial'], '.3g')} M☉"
+    )

@@ -1,0 +1,150 @@
+"""Distances in a flat cosmology, from one table that is good to 1e-9."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fofmpi.constants import GRAVITY, HIGHEST_REDSHIFT, LIGHT_SPEED
+from fofmpi.errors import InputError
+from fofmpi.kernels import distances as kernel
+from fofmpi.options import Options, option
+
+DEFAULT_H0 = 70.0
+DEFAULT_OMEGA_M = 0.3
+_STEPS = 8192
+_LAST_FRACTION = HIGHEST_REDSHIFT / (1 + HIGHEST_REDSHIFT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CosmologyOptions(Options):
+    """Cosmology (flat; a file of ours brings its own)"""
+
+    h0: float | None = option(
+        None, float, "Hubble constant in km/s/Mpc (70); 100 gives Mpc/h", least=10, most=1000
+    )
+    omega_m: float | None = option(None, float, "matter density (0.3)", above=0, most=1)
+    distance: str = option(
+        "comoving",
+        str,
+        "comoving distances and arcs, or the older cz/H0 and chords",
+        choices=("comoving", "hubble"),
+    )
+    cosmology: Any = option(None, object, "a flat astropy cosmology, in place of h0 and omega_m")
+
+    def choose_cosmology(self, recorded: Mapping[str, Any]) -> Cosmology:
+        """Options come first, then what the input file records, then the defaults."""
+        hubble = self.distance == "hubble"
+        if self.cosmology is not None:
+            self.allow_one_of("cosmology", "h0")
+            self.allow_one_of("cosmology", "omega_m")
+            return Cosmology.from_astropy(self.cosmology, hubble)
+        h0 = self.h0 or recorded.get("h0", DEFAULT_H0)
+        omega_m = self.omega_m or recorded.get("omega_m", DEFAULT_OMEGA_M)
+        return Cosmology(float(h0), float(omega_m), hubble)
+
+
+@dataclass(frozen=True)
+class Cubics:
+    """A function from 0 on, as one cubic for each of many equal steps."""
+
+    coefficients: np.ndarray
+    steps_per_unit: float
+
+    @classmethod
+    def through(cls, values: np.ndarray, slopes: np.ndarray, end: float) -> Cubics:
+        step = end / (len(values) - 1)
+        rise, first, last = np.diff(values), step * slopes[:-1], step * slopes[1:]
+        cubics = [values[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise]
+        return cls(np.column_stack(cubics), 1 / step)
+
+
+@dataclass(frozen=True)
+class Cosmology:
+    """Distances are comoving Mpc, or cz/H0 if `hubble`.
+
+    The integral is done here because importing astropy.cosmology takes longer than linking ten
+    million galaxies. An astropy cosmology lends its own expansion rate to the same table.
+    """
+
+    h0: float = DEFAULT_H0
+    omega_m: float = DEFAULT_OMEGA_M
+    hubble: bool = False
+    astropy_model: Any = field(default=None, compare=False)
+
+    @classmethod
+    def from_astropy(cls, model: Any, hubble: bool = False) -> Cosmology:
+        if not hasattr(model, "efunc"):
+            raise InputError(f"cosmology must be an astropy cosmology, not {model!r}.")
+        if abs(model.Ok0) > 1e-9:
+            raise InputError(f"The cosmology must be flat, but it has Ok0 = {model.Ok0:.3g}.")
+        return cls(float(model.H0.value), float(model.Om0), hubble, model)
+
+    @property
+    def h(self) -> float:
+        return self.h0 / 100
+
+    def expansion_rate(self, z: np.ndarray | float) -> np.ndarray:
+        """H(z) / H0."""
+        if self.astropy_model is not None:
+            return self.astropy_model.efunc(z)
+        return np.sqrt(self.omega_m * (1 + z) * (1 + z) * (1 + z) + 1 - self.omega_m)
+
+    @property
+    def critical_density(self) -> float:
+        """Today, in M☉/Mpc³."""
+        return 3 * self.h0**2 / (8 * np.pi * GRAVITY)
+
+    def distance(self, z: Any) -> Any:
+        return _elementwise(lambda values: kernel.distances(self.distance_table, values), z)
+
+    def redshift(self, distance: Any) -> Any:
+        if self.hubble:
+            return distance * (self.h0 / LIGHT_SPEED)
+        return _elementwise(lambda values: kernel.redshifts(self._redshift_table, values), distance)
+
+    def distance_modulus(self, z: Any) -> Any:
+        luminosity_distance = self.distance(z) * (1 if self.hubble else 1 + z)
+        return 5 * np.log10(luminosity_distance) + 25
+
+    def shell_volume(self, z_min: Any, z_max: Any) -> Any:
+        """In Mpc³ a steradian."""
+        return (self.distance(z_max) ** 3 - self.distance(z_min) ** 3) / 3
+
+    def record(self) -> dict[str, Any]:
+        form = "hubble" if self.hubble else "comoving"
+        model = self.astropy_model or f"flat ΛCDM, H0 = {self.h0:g}, Ωm = {self.omega_m:g}"
+        return {"h0": self.h0, "omega_m": self.omega_m, "distance": form, "cosmology": str(model)}
+
+    def _slope(self, fraction: np.ndarray) -> np.ndarray:
+        """The derivative of distance by z / (1 + z), which is the tables' variable."""
+        rate = 1 if self.hubble else self.expansion_rate(fraction / (1 - fraction))
+        return LIGHT_SPEED / self.h0 / rate / (1 - fraction) ** 2
+
+    @cached_property
+    def distance_table(self) -> Cubics:
+        edges, step = np.linspace(0, _LAST_FRACTION, _STEPS + 1, retstep=True)
+        middles, offset = edges[:-1] + step / 2, np.sqrt(0.6) * step / 2
+        gauss = 8 * self._slope(middles) + 5 * (
+            self._slope(middles - offset) + self._slope(middles + offset)
+        )
+        values = np.concatenate([[0], np.cumsum(gauss * step / 18)])
+        return Cubics.through(values, self._slope(edges), _LAST_FRACTION)
+
+    @cached_property
+    def _redshift_table(self) -> Cubics:
+        known = np.linspace(0, _LAST_FRACTION, _STEPS + 1)
+        reached = self.distance(known / (1 - known))
+        wanted = np.linspace(0, reached[-1], _STEPS + 1)
+        fraction = np.interp(wanted, reached, known)
+        for _ in range(2):
+            fraction -= (self.distance(fraction / (1 - fraction)) - wanted) / self._slope(fraction)
+        return Cubics.through(fraction, 1 / self._slope(fraction), wanted[-1])
+
+
+def _elementwise(function: Callable[[np.ndarray], np.ndarray], values: Any) -> Any:
+    return function(np.ravel(np.asarray(values, np.float64))).reshape(np.shape(values))[()]

@@ -1,0 +1,1 @@
+"""Linking, and the properties of the groups that it finds."""

@@ -1,0 +1,117 @@
+"""Friends-of-friends over all ranks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi.errors import InputError
+from fofmpi.groups.local import link_locally
+from fofmpi.groups.positions import Positions
+from fofmpi.io.arrays import plain_numbers
+from fofmpi.parallel.domains import Domain
+from fofmpi.parallel.merge import Merger
+from fofmpi.parallel.world import World, enter
+
+_RANGES = {
+    "ra": (-1e6, 1e6, "deg"),
+    "dec": (-90.0, 90.0, "deg"),
+    "distance": (0.0, 1e12, "Mpc"),
+    "link_perp": (0.0, np.inf, "Mpc"),
+    "link_par": (0.0, np.inf, "Mpc"),
+}
+
+
+@dataclass(frozen=True)
+class Linked:
+    """The groups among a domain's galaxies."""
+
+    domain: Domain
+    root: np.ndarray  # for each galaxy, the lowest index of its group's piece on this rank
+    shared_labels: np.ndarray  # for each shared galaxy, the lowest row of its whole group
+    merge_entries: int
+
+    @property
+    def shared_roots(self) -> np.ndarray:
+        return self.root[self.domain.shared.index]
+
+    def labels(self) -> np.ndarray:
+        """The lowest input row of each galaxy's group."""
+        if self.domain.route.in_place:
+            return self.root.astype(np.int64)
+        label_of_root = self.domain.rows.copy()
+        label_of_root[self.shared_roots] = self.shared_labels
+        return label_of_root[self.root]
+
+
+def split_sky(block: Positions, world: World) -> Domain:
+    return Domain(block.ra, block.dec, block.distance, block.link_perp, block.link_par, world)
+
+
+def link_domain(domain: Domain, local: Positions) -> Linked:
+    root = link_locally(local)
+    shared, merger = domain.shared, Merger(domain.world)
+    labels = domain.rows[root[shared.index]] if domain.world.size > 1 else shared.row
+    return Linked(domain, root, merger.merge(shared, labels), merger.most_entries)
+
+
+def link(
+    ra: Any,
+    dec: Any,
+    distance: Any,
+    link_perp: Any,
+    link_par: Any,
+    comm: Any = None,
+    *,
+    form: str = "comoving",
+) -> np.ndarray:
+    """Label each galaxy with the lowest row of its friends-of-friends group.
+
+    Two galaxies at an angle θ are friends when (d₁ + d₂)/2 · θ ≤ link_perp and
+    |d₁ − d₂| ≤ link_par. With `form="hubble"` the first test is (d₁ + d₂) sin(θ/2) ≤ link_perp.
+
+    Angles are in degrees and lengths in Mpc, unless they carry astropy units. Each length is a
+    number, or an array with one value a galaxy, of which a pair takes the mean. With `comm`, each
+    rank passes its own rows, and rows are numbered through the ranks in order.
+    """
+    with enter(comm) as world:
+        if form not in ("comoving", "hubble"):
+            raise InputError(f'form must be "comoving" or "hubble", not {form!r}.')
+        arguments = zip(_RANGES, (ra, dec, distance, link_perp, link_par), strict=True)
+        block = _positions({name: _checked(name, v) for name, v in arguments}, form, world)
+        domain = split_sky(block, world)
+        linked = link_domain(domain, block.sent_by(domain.route))
+        return domain.route.send_back(linked.labels())
+
+
+def _checked(name: str, given: Any) -> np.ndarray:
+    low, high, unit = _RANGES[name]
+    values = plain_numbers(given, name, unit)
+    if values.ndim > 1 or (values.ndim == 0 and not name.startswith("link")):
+        raise InputError(f"{name} must have one dimension, but its shape is {values.shape}.")
+    if values.size and not (low <= values.min() and values.max() <= high):
+        index = np.flatnonzero(~((values >= low) & (values <= high)))[0]
+        place = f"{name}[{index}]" if values.ndim else name
+        raise InputError(
+            f"{place} is {values.flat[index]}, but must be from {low:g} to {high:g} {unit}. "
+            "link takes no missing values; find_groups leaves such rows out."
+        )
+    return values
+
+
+def _positions(arrays: dict[str, np.ndarray], form: str, world: World) -> Positions:
+    count = len(arrays["ra"])
+    for name, values in arrays.items():
+        if values.ndim and len(values) != count:
+            raise InputError(f"{name} has {len(values)} values, but ra has {count}.")
+    lengths = [arrays.pop("link_perp"), arrays.pop("link_par")]
+    own_lengths = bool(world.max(max(length.ndim for length in lengths)))
+    if not own_lengths and not np.array_equal(world.min(lengths), world.max(lengths)):
+        raise InputError("The ranks gave different linking lengths. Give the same, or arrays.")
+    shape = (count if own_lengths else 1,)
+    perp, par = (np.ascontiguousarray(np.broadcast_to(length, shape)) for length in lengths)
+    return Positions(
+        arrays["ra"], arrays["dec"], arrays["distance"], perp, par, own_lengths, form == "hubble"
+    )

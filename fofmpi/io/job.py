@@ -1,0 +1,67 @@
+"""What every command's function does first and last."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi.io.output import Output, open_output
+from fofmpi.io.result import Result
+from fofmpi.parallel.world import World, enter
+from fofmpi.progress import Progress
+
+OutputPath = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Caller:
+    """The command line's words, and its way to show progress."""
+
+    command: str
+    progress: type[Progress] = Progress
+
+
+caller: ContextVar[Caller | None] = ContextVar("caller", default=None)
+
+
+@dataclass(frozen=True)
+class Job:
+    world: World
+    progress: Progress
+    output: Output
+    command: str
+
+    def finish(self, format: str, record: Mapping[str, Any], **summary: Any) -> Result:
+        """Publish the output. `record` goes into the file and the summary, the rest only there."""
+        record = {"command": self.command, **record, "warnings": self.progress.warnings or None}
+        result = self.output.finish(format, record)
+        run = {"output": result.path, "ranks": self.world.size, "seconds": self.progress.seconds}
+        result.summary = plain(result.meta | {"warnings": self.progress.warnings} | summary | run)
+        return result
+
+
+@contextmanager
+def start_job(
+    name: str, inputs: list[str], output: OutputPath, overwrite: bool, comm: Any
+) -> Iterator[Job]:
+    called = caller.get() or Caller(f"fofmpi.{name}")
+    with enter(comm) as world, open_output(output, overwrite, inputs, world) as opened:
+        yield Job(world, called.progress(speaks=world.is_root), opened, called.command)
+
+
+def plain(value: Any) -> Any:
+    """Values as JSON has them: no numpy types, and None for NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

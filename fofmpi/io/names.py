@@ -1,0 +1,80 @@
+"""The usual names of columns, and how one is chosen for a role."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from fofmpi.errors import InputError
+from fofmpi.options import flag, suggestion
+
+_ANGLE_ENDINGS = "(deg|degrees|d|rad|h|hms|dms|j2000|2000|icrs|gal|cen|obj)?"
+# Matched against the whole name, in lower case and without punctuation.
+USUAL_NAMES = {
+    "ra": f"(target|obj|plug)?(ra|rightascension|alpha){_ANGLE_ENDINGS}",
+    "dec": f"(target|obj|plug)?(dec|de|decl|declination|delta){_ANGLE_ENDINGS}",
+    "z": "z|redshift|zspec|specz|zsp|zobs|zcmb|zhelio|zhel|redshiftobserved|observedredshift",
+    "cz": "cz|czcmb|czhelio|czobs|vcmb|vhelio|vhel|velocity|hrv",
+    "id": "id|name|objid|galid|galaxyid|objectid|targetid|sourceid|uberid|cataid|nsaid|specobjid",
+    "mass": "(log10|log|lg)?(mstar|mstellar|stellarmass|massstellar|smass|mass)"
+    "|(log10|log|lg)(m|ms|sm)",
+    "mag": "absmag|absmagr|rabsmag|magabs|mabs|mr|absolutemagnitude",
+    "app_mag": "appmag|magapp|apparentmagnitude|rpetro|petror|petromagr|rmag|magr|mag",
+}
+_ANY_USUAL_NAME = re.compile("|".join([*USUAL_NAMES.values(), "x|y|vx|vy|vz"]))
+
+
+def simplified(name: str) -> str:
+    return re.sub(r"#\d+$|[^a-z0-9]", "", name.lower())
+
+
+def is_usual_name(name: str) -> bool:
+    return bool(_ANY_USUAL_NAME.fullmatch(simplified(name)))
+
+
+def matching(pattern: str, columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if re.fullmatch(pattern, simplified(name))]
+
+
+def listing(columns: Iterable[str]) -> str:
+    names = [printable(name) for name in columns]
+    return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text[:80])
+
+
+def resolve(given: str, role: str, columns: list[str], table: str) -> str:
+    """The column that the user named: exactly, in another letter case, or by number from 1."""
+    if given in columns:
+        return given
+    matches = [name for name in columns if name.lower() == given.lower()]
+    if not matches and given.isdecimal() and 1 <= int(given) <= len(columns):
+        return columns[int(given) - 1]
+    if not matches:
+        raise InputError(
+            f'{table}: there is no column "{given}" for {flag(role)}.{suggestion(given, columns)}\n'
+            f"Its columns are {listing(columns)}."
+        )
+    return only(matches, role, table)
+
+
+def only(matches: list[str], role: str, table: str) -> str:
+    if len(matches) > 1:
+        choices = " and ".join(f'"{name}"' for name in matches)
+        raise InputError(
+            f"{table}: columns {choices} could each be {role}. Choose with {flag(role)}."
+        )
+    return matches[0]
+
+
+def not_found(what: str, role: str, columns: list[str], table: str) -> InputError:
+    numbered = columns == [str(number + 1) for number in range(len(columns))]
+    way_out = (
+        f"It has no header, so give the column's number, from 1 to {len(columns)}, with "
+        f"{flag(role)}."
+        if numbered
+        else f"Name it with {flag(role)}. Its columns are {listing(columns)}."
+    )
+    return InputError(f"{table}: no column has a usual name for {what}.\n{way_out}")

@@ -1,0 +1,197 @@
+"""All ranks write one HDF5 file at once.
+
+The root lays out contiguous datasets and closes the file. Each rank then writes its own bytes at
+the offsets that HDF5 chose, which works with any build of h5py and with no MPI library.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from fofmpi.errors import RunError
+from fofmpi.io.claim import Claim, writing
+from fofmpi.io.columns import Column
+from fofmpi.io.result import FORMAT_VERSION, Dataset, Result, read_record
+from fofmpi.parallel.exchange import Columns, as_bytes, piece_bytes
+from fofmpi.parallel.world import World
+from fofmpi.version import __version__
+
+_SPARE_BYTES = 1 << 18  # for HDF5's own records, since h5py copes badly with a full disk
+
+
+class Output:
+    """Keeps this rank's rows in memory. Every method but `put` is collective."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self._datasets: dict[str, Dataset] = {}
+
+    def write(self, table: str, columns: Columns, described: Mapping[str, Column]) -> None:
+        """Add columns of which each rank has a block."""
+        names = [name for name in described if name in columns]
+        self.reserve(
+            table, {name: columns[name] for name in names}, described, len(columns[names[0]])
+        )
+        self.put(table, 0, columns)
+
+    def reserve(
+        self, table: str, like: Columns, described: Mapping[str, Column], rows: int
+    ) -> None:
+        """Make room for `rows` from this rank, in columns of the same types as `like`."""
+        for name, values in like.items():
+            self._datasets[f"{table}/{name}"] = Dataset(
+                np.empty(rows, values.dtype), described[name]
+            )
+
+    def put(self, table: str, start: int, columns: Columns) -> None:
+        """Fill reserved rows, from `start` within this rank's block."""
+        for name, values in columns.items():
+            self._datasets[f"{table}/{name}"].values[start : start + len(values)] = values
+
+    def write_small(self, datasets: Mapping[str, Dataset]) -> None:
+        """Add datasets that are the same on every rank."""
+        self._datasets |= datasets
+
+    def finish(self, format: str, record: Mapping[str, Any]) -> Result:
+        return Result(_root_attributes(format, record), self._datasets)
+
+
+class FileOutput(Output):
+    def __init__(self, world: World, name: str, partial: Path, claim: Claim | None) -> None:
+        super().__init__(world)
+        self._name, self._partial, self._claim = name, partial, claim
+        self._offsets: dict[str, int] = {}
+
+    def reserve(
+        self, table: str, like: Columns, described: Mapping[str, Column], rows: int
+    ) -> None:
+        starts = self.world.block_starts(rows)
+        total = int(starts[-1])
+
+        def lay_out() -> dict[str, int]:
+            with self._opened(total * sum(values.itemsize for values in like.values())) as file:
+                group = file[table] if table in file else file.create_group(table, track_order=True)
+                return {
+                    name: _allocate(group, name, total, values.dtype, described[name])
+                    for name, values in like.items()
+                }
+
+        for name, offset in self.world.on_root(lay_out).items():
+            self._offsets[f"{table}/{name}"] = (
+                offset + int(starts[self.world.rank]) * like[name].itemsize
+            )
+
+    def put(self, table: str, start: int, columns: Columns) -> None:
+        with writing(self._name), self._partial.open("r+b", buffering=0) as file:
+            for name, values in columns.items():
+                offset = self._offsets[f"{table}/{name}"] + start * values.itemsize
+                _write_at(file.fileno(), as_bytes(np.ascontiguousarray(values)), offset)
+
+    def write_small(self, datasets: Mapping[str, Dataset]) -> None:
+        self.world.check()
+        if self.world.is_root:
+            with self._opened(sum(it.values.nbytes + 1024 for it in datasets.values())) as file:
+                for path, dataset in datasets.items():
+                    table = path.rpartition("/")[0]
+                    if table and table not in file:
+                        file.create_group(table, track_order=True)
+                    stored = file.create_dataset(path, data=dataset.values, track_times=False)
+                    _describe(stored, dataset.column)
+
+    def finish(self, format: str, record: Mapping[str, Any]) -> Result:
+        def publish() -> tuple[dict[str, Any], str]:
+            assert self._claim is not None
+            with self._opened(0) as file:
+                file.attrs.update(_root_attributes(format, record))
+                stored = read_record(file)
+            with writing(self._name):
+                self._claim.publish()
+            return stored, str(self._claim.path)
+
+        self.world.check()
+        stored, path = self.world.on_root(publish)
+        return Result(stored, path=path)
+
+    @contextmanager
+    def _opened(self, bytes_to_come: int) -> Iterator[h5py.File]:
+        with writing(self._name):
+            free = shutil.disk_usage(self._partial.parent).free
+            if free < bytes_to_come + _SPARE_BYTES:
+                raise RunError(
+                    f"{self._name}: the disk is full: {(bytes_to_come + _SPARE_BYTES) / 1e6:,.1f} "
+                    f"MB more are needed and {free / 1e6:,.1f} MB are free. Any older file is "
+                    "unchanged."
+                )
+            mode = "r+" if self._partial.exists() else "w"
+            with h5py.File(
+                self._partial, mode, libver="v108", locking=False, track_order=True
+            ) as file:
+                yield file
+
+
+@contextmanager
+def open_output(
+    path: str | os.PathLike[str] | None, overwrite: bool, inputs: Sequence[str], world: World
+) -> Iterator[Output]:
+    """Claim the output before any work. With no path, the result stays in memory."""
+    if path is None:
+        yield Output(world)
+        return
+    name = os.fspath(path)
+    claim = Claim(name, overwrite, inputs) if world.is_root else None
+    try:
+        partial = world.on_root(lambda: claim.partial)  # type: ignore[union-attr]
+        yield FileOutput(world, name, partial, claim)
+    finally:
+        if claim is not None:
+            claim.release()
+
+
+def _allocate(group: h5py.Group, name: str, rows: int, dtype: np.dtype, column: Column) -> int:
+    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    stored = h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
+    dataset = group.create_dataset(
+        name, (rows,), stored, dcpl=layout, fill_time="never", track_times=False
+    )
+    _describe(dataset, column)
+    return dataset.id.get_offset() or 0
+
+
+def _describe(dataset: h5py.Dataset, column: Column) -> None:
+    dataset.attrs.update(unit=column.unit, description=column.description)
+
+
+def _write_at(descriptor: int, data: np.ndarray, offset: int) -> None:
+    if len(data):
+        # On NFS, a lock keeps two nodes from writing back each other's part of a shared page.
+        with suppress(OSError):
+            fcntl.lockf(descriptor, fcntl.LOCK_EX, len(data), offset)
+    done = 0
+    while done < len(data):
+        done += os.pwrite(descriptor, data[done : done + piece_bytes()].data, offset + done)
+    with suppress(OSError):
+        fcntl.lockf(descriptor, fcntl.LOCK_UN)
+
+
+def _root_attributes(format: str, record: Mapping[str, Any]) -> dict[str, Any]:
+    identity = {"format": format, "format_version": FORMAT_VERSION, "fofmpi_version": __version__}
+    return identity | {
+        name: _storable(value) for name, value in record.items() if value is not None
+    }
+
+
+def _storable(value: Any) -> Any:
+    """File names may hold bytes that are not UTF-8, which HDF5 refuses."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    return [_storable(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,208 @@
+"""One input table, from any number of files or from memory, read a block a rank."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fofmpi.errors import InputError
+from fofmpi.io import names
+from fofmpi.io.formats.detect import open_file, reading
+from fofmpi.io.formats.memory import open_memory
+from fofmpi.io.result import Result
+from fofmpi.io.source import FormatOptions, Kind, Request, Source
+from fofmpi.kernels.text import plain_integers
+from fofmpi.parallel.exchange import Columns, even_out, require_room
+from fofmpi.parallel.world import World
+
+# Takes a column's values and its unit in one file, and returns them in the standard unit.
+Converter = Callable[[np.ndarray, str], np.ndarray]
+
+
+def input_paths(inputs: Any) -> list[str]:
+    """The files that `inputs` names: none, if it is a table in memory."""
+    if isinstance(inputs, Result):
+        return [inputs.path] if inputs.path else []
+    listed = inputs if isinstance(inputs, list | tuple) else [inputs]
+    return [os.fspath(path) for path in listed if isinstance(path, str | os.PathLike)]
+
+
+class InputTable:
+    """Files are one table, in the order given. A table in memory is this rank's own rows."""
+
+    def __init__(self, inputs: Any, options: FormatOptions, world: World) -> None:
+        self.world = world
+        self.paths = input_paths(inputs)
+        if isinstance(inputs, list | tuple) and not 0 < len(self.paths) == len(inputs):
+            raise InputError("The input must be one table, or a list of one or more paths.")
+        if self.paths:
+            self.sources = self._open_files(options)
+        else:
+            self.sources = [
+                open_memory(inputs["galaxies"] if isinstance(inputs, Result) else inputs)
+            ]
+        first = self.sources[0]
+        self.name = first.name + (" and the files after it" if len(self.sources) > 1 else "")
+        self.columns = [name for name in first.units if first.is_readable(name)]
+        self.record = first.record
+        self.first_row = self.row_count = 0
+        self._source_starts = np.zeros(1, np.int64)
+
+    def _open_files(self, options: FormatOptions) -> list[Source]:
+        real = [os.path.realpath(path) for path in self.paths]
+        if len(set(real)) < len(real):
+            repeated = next(
+                path for path, it in zip(self.paths, real, strict=True) if real.count(it) > 1
+            )
+            raise InputError(f"{repeated}: is named twice, which would double its galaxies.")
+        mine = self.paths[slice(*self.world.share(len(self.paths)))]
+        opened = self.world.gather([open_file(path, options) for path in mine])
+        return [source for part in opened for source in part]
+
+    def unit(self, column: str) -> str:
+        return self.sources[0].units[column]
+
+    def find(self, role: str, given: str | None, pattern: str) -> str | None:
+        """The column named by the user, else the only one with a usual name. "none" is none."""
+        if given is None:
+            matches = names.matching(pattern, self.columns)
+            return names.only(matches, role, self.name) if matches else None
+        if given.lower() == "none" and given not in self.columns:
+            return None
+        return names.resolve(given, role, list(self.sources[0].units), self.name)
+
+    def require(self, role: str, given: str | None, pattern: str, what: str) -> str:
+        if (column := self.find(role, given, pattern)) is None:
+            raise names.not_found(what, role, self.columns, self.name)
+        return column
+
+    def read(
+        self, requests: Mapping[str, Request], converters: Mapping[str, Converter] | None = None
+    ) -> Columns:
+        """Read this rank's block. Blocks follow each other in rank order."""
+        parts: list[Columns] = []
+        counts = np.zeros(len(self.sources) + 1, np.int64)
+        for number, (source, start, stop) in enumerate(self._shares()):
+            own = {
+                key: Request(self._name_in(source, it.column), it.kind)
+                for key, it in requests.items()
+            }
+            if stop > start:
+                parts.append(_read_converted(source, own, converters or {}, start, stop))
+                counts[number + 1] = len(next(iter(parts[-1].values())))
+        self._source_starts = np.cumsum(self.world.sum(counts))
+        self.row_count = int(self._source_starts[-1])
+        if self.row_count == 0:
+            raise InputError(f"{self.name}: has no rows.")
+        columns = {
+            key: self._join([part.pop(key) for part in parts], request.kind)
+            for key, request in requests.items()
+        }
+        if self.paths:
+            columns = even_out(columns, self.world)
+        else:
+            self._refuse_copies(columns)
+        rows = len(next(iter(columns.values())))
+        require_room(rows)
+        self.first_row = int(self.world.block_starts(rows)[self.world.rank])
+        return columns
+
+    def first_where(self, faulty: np.ndarray) -> tuple[int, str]:
+        """Count marked rows over all ranks, and name the place of the first."""
+        count = self.world.sum(np.count_nonzero(faulty))
+        if count == 0:
+            return 0, ""
+        row = self.world.min(self.first_row + np.argmax(faulty) if faulty.any() else self.row_count)
+        number = int(np.searchsorted(self._source_starts, row, "right")) - 1
+        within = row - int(self._source_starts[number])
+        return count, self.world.on_root(lambda: self.sources[number].place(within))
+
+    def refuse(self, faulty: np.ndarray, values: np.ndarray, cause: str) -> None:
+        """Stop at the first marked row. In `cause`, {value} stands for its value."""
+        count, place = self.first_where(faulty)
+        if count:
+            value = next(it[0] for it in self.world.gather(values[faulty][:1].tolist()) if it)
+            others = f"\n{count:,} rows are like this." if count > 1 else ""
+            shown = f"{value:.10g}" if isinstance(value, float) else repr(value)
+            raise InputError(f"{place}: {cause.replace('{value}', shown)}{others}")
+
+    def _shares(self) -> list[tuple[Source, int, int]]:
+        if not self.paths:
+            return [(source, 0, source.parts) for source in self.sources]
+        weights = [max(round(source.rows_per_part), 1) for source in self.sources]
+        low, high = self.world.share(
+            sum(s.parts * w for s, w in zip(self.sources, weights, strict=True))
+        )
+        shares = []
+        for source, weight in zip(self.sources, weights, strict=True):
+            start, stop = (min(max(-(-end // weight), 0), source.parts) for end in (low, high))
+            shares.append((source, start, stop))
+            low, high = low - source.parts * weight, high - source.parts * weight
+        return shares
+
+    def _name_in(self, source: Source, column: str) -> str:
+        matches = [name for name in source.units if name.lower() == column.lower()]
+        if column not in matches and len(matches) != 1:
+            raise InputError(f'{source.name}: lacks column "{column}", which {self.paths[0]} has.')
+        return column if column in matches else matches[0]
+
+    def _join(self, parts: list[np.ndarray], kind: Kind) -> np.ndarray:
+        if not kind.is_exact:
+            return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+        if any(source.is_text for source in self.sources):
+            parts = self._typed(parts, kind)
+        types = {it for mine in self.world.gather({part.dtype for part in parts}) for it in mine}
+        common = np.result_type(*types)
+        # Whole numbers never become floats, which would round the large ones.
+        if common.kind == "S" or (common.kind == "f" and any(it.kind != "f" for it in types)):
+            parts = [part.astype("S") for part in parts]
+            longest = max((np.strings.str_len(part).max(initial=1) for part in parts), default=1)
+            common = np.dtype(f"S{self.world.max(longest)}")
+        return np.concatenate([np.empty(0, common), *parts], dtype=common, casting="unsafe")
+
+    def _typed(self, parts: list[np.ndarray], kind: Kind) -> list[np.ndarray]:
+        """Text files have no types, so take the narrowest that every rank's values fit."""
+        for parse in (plain_integers, self._floats)[: 1 + (kind is Kind.ANY)]:
+            parsed = [parse(part) if part.dtype.kind == "S" else part for part in parts]
+            if not self.world.sum(any(part is None for part in parsed)):
+                return parsed  # type: ignore[return-value]
+        return parts
+
+    def _floats(self, text: np.ndarray) -> np.ndarray | None:
+        from fofmpi.io import strings
+
+        decimal = getattr(getattr(self.sources[0], "layout", None), "decimal", ".")
+        return strings.floats_if_lossless(text, decimal)
+
+    def _refuse_copies(self, columns: Columns) -> None:
+        """Passing the whole table on every rank would give each galaxy a twin."""
+        digest = [(len(it), zlib.crc32(it[:4096].tobytes())) for it in columns.values()]
+        digests = self.world.gather(digest)
+        if len(digests) > 1 and digest[0][0] > 1 and all(it == digest for it in digests):
+            raise InputError(
+                "Every rank passed the same table. With comm, each passes its own rows."
+            )
+
+
+def _read_converted(
+    source: Source,
+    requests: Mapping[str, Request],
+    converters: Mapping[str, Converter],
+    start: int,
+    stop: int,
+) -> Columns:
+    with reading(source.name):
+        columns = source.read(requests, start, stop)
+    for key, convert in converters.items():
+        if key in requests:
+            try:
+                columns[key] = convert(columns[key], source.units[requests[key].column])
+            except InputError as error:
+                raise InputError(
+                    f'{source.name}: column "{requests[key].column}" {error}'
+                ) from None
+    return columns

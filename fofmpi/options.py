@@ -1,0 +1,123 @@
+"""Declare an option once, for Python, the command line and study files alike."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from fofmpi.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class Rule:
+    """What an option takes. `kind` is float, int, str, bool, or object if only Python has it."""
+
+    kind: type
+    help: str
+    metavar: str | tuple[str, ...] | None = None
+    choices: tuple[Any, ...] | None = None
+    above: float | None = None
+    least: float | None = None
+    most: float | None = None
+    many: bool = False  # a list of values
+    also: tuple[type, ...] = ()  # other types that Python callers may give
+
+
+def option(default: Any, kind: type, help: str, **limits: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"rule": Rule(kind, help, **limits)})
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the closest known word, or nothing."""
+    by_lower = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f' Did you mean "{by_lower[close[0]]}"?' if close else ""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options:
+    """A set of options. The first line of a subclass's docstring heads its part of --help."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is None:
+                value = field.default
+            else:
+                value = _checked(field.name, value, field.metadata["rule"])
+            object.__setattr__(self, field.name, value)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls)]
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        for name in keywords:
+            if name not in cls.names():
+                raise InputError(f'There is no option "{name}".{suggestion(name, cls.names())}')
+        return cls(**keywords)
+
+    def given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+    def allow_one_of(self, *names: str) -> None:
+        if len(given := self.given(*names)) > 1:
+            raise InputError(f"{' and '.join(map(flag, given))} conflict. Give only one of them.")
+
+    def require_together(self, *names: str) -> None:
+        if 0 < len(self.given(*names)) < len(names):
+            raise InputError(f"{' and '.join(map(flag, names))} go together. Give both.")
+
+
+def _checked(name: str, value: Any, rule: Rule) -> Any:
+    if rule.kind is object or isinstance(value, rule.also):
+        return value
+    if not rule.many:
+        return _checked_one(name, value, rule)
+    values = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    if isinstance(rule.metavar, tuple) and len(values) != len(rule.metavar):
+        raise InputError(
+            f"{flag(name)} takes {len(rule.metavar)} values: {' '.join(rule.metavar)}."
+        )
+    return tuple(_checked_one(name, each, rule) for each in values)
+
+
+def _checked_one(name: str, value: Any, rule: Rule) -> Any:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if rule.metavar == "NAME" and type(value) is int:  # a column or table by its number
+        value = str(value)
+    accepted, wanted = {
+        float: (numbers.Real, "a plain number"),
+        int: (numbers.Integral, "a whole number"),
+        str: (str, "text"),
+        bool: (bool, "true or false"),
+    }[rule.kind]
+    if not isinstance(value, accepted) or (isinstance(value, bool) and rule.kind is not bool):
+        raise InputError(f"{flag(name)} must be {wanted}, not {value!r}.")
+    value = rule.kind(value)
+    if rule.choices and value not in rule.choices:
+        known = [str(choice) for choice in rule.choices]
+        raise InputError(
+            f'{flag(name)} cannot be "{value}".{suggestion(str(value), known)} '
+            f"Choose from {', '.join(known)}."
+        )
+    for broken, wanted in [
+        (rule.kind is float and not math.isfinite(value), "finite"),
+        (rule.above is not None and value <= rule.above, f"above {rule.above}"),
+        (rule.least is not None and value < rule.least, f"at least {rule.least}"),
+        (rule.most is not None and value > rule.most, f"at most {rule.most}"),
+    ]:
+        if broken:
+            raise InputError(f"{flag(name)} must be {wanted}, not {value}.")
+    return value

@@ -1,0 +1,137 @@
+"""Move rows of columns between ranks, and bring answers back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fofmpi.constants import MOST_ROWS_A_RANK
+from fofmpi.errors import InputError
+from fofmpi.kernels import moves
+from fofmpi.parallel.world import World, mpi
+
+Columns = dict[str, np.ndarray]
+
+_NO_GHOSTS = np.empty((0, 2), np.int32)
+
+
+def piece_bytes() -> int:
+    """The most that a rank sends or writes in one call. Small pieces stay in cache."""
+    return int(os.environ.get("FOFMPI_PIECE_BYTES", 1 << 22))
+
+
+def require_room(rows: int) -> None:
+    if rows > MOST_ROWS_A_RANK:
+        raise InputError(f"A rank would hold {rows:,} rows, and 2³¹ is the limit. Use more ranks.")
+
+
+class Route:
+    """Sends each row to its owner, and copies of some to other ranks.
+
+    Rows arrive in the order of their ranks and, from each rank, in their own order. So rows that
+    were in input order are still in input order.
+    """
+
+    def __init__(self, world: World, owner: np.ndarray, ghosts: np.ndarray = _NO_GHOSTS) -> None:
+        """`owner` is -1 for a row that stays behind. `ghosts` holds (row, rank), by rising row."""
+        require_room(len(owner) + len(ghosts))
+        self.world = world
+        self._rows = len(owner)
+        self.in_place = world.size == 1 and owner.min(initial=0) == 0
+        if self.in_place:
+            self.received = len(owner)
+            return
+        owner = np.ascontiguousarray(owner, np.int32)
+        self._order, self._sent = moves.order_by_rank(owner, ghosts, world.size)
+        self._arriving = self._sent.copy()
+        world.check()
+        if world.size > 1:
+            world.comm.Alltoall(self._sent, self._arriving)
+        self.received = int(self._arriving.sum())
+        require_room(self.received)
+        self._busiest = world.max(max(len(self._order), self.received))
+
+    def send(self, column: np.ndarray) -> np.ndarray:
+        if self.in_place:
+            return column
+        column = np.ascontiguousarray(column)
+        arrived = np.empty((self.received, *column.shape[1:]), column.dtype)
+        self._exchange(column, arrived, outward=True)
+        return arrived
+
+    def send_all(self, columns: Mapping[str, np.ndarray]) -> Columns:
+        return {name: self.send(column) for name, column in columns.items()}
+
+    def send_back(self, answers: np.ndarray, fill: Any = 0) -> np.ndarray:
+        """Return to each row what its owner says of it, or `fill` if it had no owner."""
+        if self.in_place:
+            return answers
+        column = np.empty((self._rows, *answers.shape[1:]), answers.dtype)
+        if np.count_nonzero(self._order >= 0) < self._rows:
+            column[...] = fill
+        self._exchange(column, np.ascontiguousarray(answers), outward=False)
+        return column
+
+    def _exchange(self, column: np.ndarray, arrived: np.ndarray, outward: bool) -> None:
+        size = column.itemsize * int(np.prod(column.shape[1:]))
+        rounds = max(-(-self._busiest * size // piece_bytes()), 1)
+        home, away = as_bytes(column), as_bytes(arrived)
+        buffer = np.empty((len(self._order) // rounds + self.world.size) * size, np.uint8)
+        pieces = zip(_pieces(self._sent, rounds), _pieces(self._arriving, rounds), strict=True)
+        for (starts, counts), (far_starts, far_counts) in pieces:
+            packed = buffer, counts, np.cumsum(counts) - counts
+            spread = away, far_counts, far_starts
+            if outward:
+                moves.transfer(home, buffer, size, self._order, starts, counts, True)
+                self._all_to_all(packed, spread, size)
+            else:
+                self._all_to_all(spread, packed, size)
+                moves.transfer(home, buffer, size, self._order, starts, counts, False)
+
+    def _all_to_all(self, source: tuple, target: tuple, size: int) -> None:
+        """Each side is (bytes, counts, starts), in rows of `size` bytes."""
+        counts = source[1]
+        if self.world.size == 1:
+            length, origin, goal = counts[0] * size, source[2][0] * size, target[2][0] * size
+            target[0][goal : goal + length] = source[0][origin : origin + length]
+            return
+        self.world.bytes_sent += int(counts.sum() - counts[self.world.rank]) * size
+        self.world.check()
+        # Counting in rows keeps counts and offsets below 2³¹, which some libraries need.
+        row = mpi().BYTE.Create_contiguous(size).Commit()
+        self.world.comm.Alltoallv([*source, row], [*target, row])
+        row.Free()
+
+
+def as_bytes(column: np.ndarray) -> np.ndarray:
+    return column.reshape(-1).view(np.uint8)
+
+
+def _pieces(counts: np.ndarray, rounds: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each round moves an equal part of what goes to each rank."""
+    starts = np.cumsum(counts) - counts
+    for done in range(rounds):
+        before = counts * done // rounds
+        yield starts + before, counts * (done + 1) // rounds - before
+
+
+def hashed(keys: np.ndarray) -> np.ndarray:
+    """Scatter whole numbers evenly over 32 bits, whatever their pattern."""
+    return keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
+
+
+def hashed_rank(keys: np.ndarray, world: World) -> np.ndarray:
+    return (hashed(keys) * np.uint64(world.size) >> np.uint64(32)).astype(np.int32)
+
+
+def even_out(columns: Columns, world: World) -> Columns:
+    """Give every rank an equal block of the rows, keeping their order."""
+    starts = world.block_starts(len(next(iter(columns.values()))))
+    even = starts[-1] * np.arange(world.size + 1) // world.size
+    if np.abs(starts - even).max() <= 0.05 * starts[-1] / world.size:
+        return columns
+    counts = np.diff(np.clip(even, starts[world.rank], starts[world.rank + 1]))
+    return Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts)).send_all(columns)

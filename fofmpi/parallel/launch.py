@@ -1,0 +1,68 @@
+"""Join the ranks that a launcher started, and notice when they cannot find each other."""
+
+from __future__ import annotations
+
+import os
+
+from fofmpi.errors import InputError
+from fofmpi.parallel.world import World, mpi
+
+# SLURM_NTASKS is not here: a serial command in a batch script has it too.
+SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+RANK_VARIABLES = (
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "PMIX_RANK",
+    "PMI_ID",
+    "MV2_COMM_WORLD_RANK",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+)
+
+
+def launched_size() -> tuple[str, int] | None:
+    """The variable in which a launcher announced its ranks, and their number."""
+    for name in SIZE_VARIABLES:
+        if os.environ.get(name, "").isdigit():
+            return name, int(os.environ[name])
+    return None
+
+
+def launched_rank() -> int:
+    """This process's place according to the launcher, which MPI itself may not know."""
+    in_step = ["SLURM_PROCID"] if "SLURM_STEP_NUM_TASKS" in os.environ else []
+    places = [os.environ.get(name, "") for name in [*RANK_VARIABLES, *in_step]]
+    return next((int(place) for place in places if place.isdigit()), 0)
+
+
+def launched_world() -> World:
+    """All the launcher's ranks. With no launcher, or one rank, MPI is not started."""
+    announced = launched_size()
+    if announced[1] == 1 if announced else not any(name in os.environ for name in RANK_VARIABLES):
+        return World()
+    try:
+        world = World(mpi().COMM_WORLD)
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            "A launcher started this run, but no MPI library loads: "
+            f"{str(error).splitlines()[0]}.\n"
+            "Load your site's MPI module, set MPI4PY_LIBMPI, or run: pip install mpich"
+        ) from error
+    if world.size == 1 and (announced or launched_rank() > 0):
+        sign = f"{announced[0]} = {announced[1]}" if announced else f"rank {launched_rank()}"
+        raise InputError(
+            f"The launcher started several ranks ({sign}), but MPI sees only one, so each would "
+            f"repeat the whole run.\nThe launcher is not from the MPI in use ({library_name()}). "
+            "Use that MPI's own mpiexec, or srun --mpi=pmi2 for MPICH and --mpi=pmix for Open MPI."
+        )
+    return world
+
+
+def library_name() -> str:
+    vendor, version = mpi().get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"

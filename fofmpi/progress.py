@@ -1,0 +1,42 @@
+"""How a run tells of its stages and doubts."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fofmpi.errors import FofmpiWarning
+
+
+class Progress:
+    """Times stages and keeps warnings. This one, for Python callers, prints nothing itself."""
+
+    def __init__(self, speaks: bool = True) -> None:
+        self.speaks = speaks  # true on one rank only
+        self.seconds: dict[str, float] = {}
+        self.warnings: list[str] = []
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        self.show_start(name)
+        yield
+        taken = time.perf_counter() - began
+        self.seconds[name] = self.seconds.get(name, 0) + taken
+        self.show_end(name, taken)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        if self.speaks:
+            self.show_warning(message)
+
+    def show_start(self, name: str) -> None:
+        """A stage begins."""
+
+    def show_end(self, name: str, seconds: float) -> None:
+        """A stage has ended."""
+
+    def show_warning(self, message: str) -> None:
+        warnings.warn(message, FofmpiWarning, stacklevel=4)

@@ -1,0 +1,66 @@
+"""Directions and nested HEALPix pixels. Angles are in degrees, and vectors have shape (3, n).
+
+Pixel numbers come from a kernel that the tests hold to healpy's, because importing healpy takes
+longer than linking five million galaxies. This is the only module that may import it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fofmpi.constants import FULL_SKY
+from fofmpi.kernels import sphere
+from fofmpi.kernels.sky_tree import SkyTree
+
+DEEPEST_ORDER = 29
+CORNER = 1.07  # no part of a pixel is this many pixel sizes from its centre
+
+
+def unit_vectors(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+    return sphere.vectors(_doubles(ra), _doubles(dec))
+
+
+def pixels(ra: np.ndarray, dec: np.ndarray, order: int) -> np.ndarray:
+    return sphere.pixels(_doubles(ra), _doubles(dec), order)
+
+
+def pixel_centres(pixel: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    ra, dec = sphere.pixel_centres(np.ascontiguousarray(pixel, np.int64), order)
+    return ra, dec
+
+
+def pixel_vectors(pixel: np.ndarray, order: int) -> np.ndarray:
+    return unit_vectors(*pixel_centres(pixel, order))
+
+
+def pixel_count(order: int) -> int:
+    return 12 * 4**order
+
+
+def pixel_area(order: int) -> float:
+    return FULL_SKY / pixel_count(order)
+
+
+def pixel_size(order: int) -> float:
+    """The side of a square of a pixel's area."""
+    return pixel_area(order) ** 0.5
+
+
+def child_pixels(pixel: np.ndarray, levels: int = 1) -> np.ndarray:
+    return (pixel[:, None] * 4**levels + np.arange(4**levels)).ravel()
+
+
+class Neighbours:
+    """Finds, for any direction, the nearest of a fixed set of one or more."""
+
+    def __init__(self, vectors: np.ndarray) -> None:
+        self._tree = SkyTree(_doubles(vectors))
+
+    def nearest(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return its index, and the angle to it."""
+        index, angle = self._tree.nearest(_doubles(vectors))
+        return index, np.degrees(angle)
+
+
+def _doubles(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values, np.float64)

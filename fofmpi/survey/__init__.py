@@ -1,0 +1,1 @@
+"""Survey catalogues: their columns, selection, footprints and densities."""

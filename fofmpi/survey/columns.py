@@ -1,0 +1,151 @@
+"""Choose a survey table's columns, and read them in standard units."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from fofmpi.constants import LIGHT_SPEED
+from fofmpi.errors import InputError
+from fofmpi.io import names
+from fofmpi.io.names import USUAL_NAMES
+from fofmpi.io.source import Kind, Request
+from fofmpi.io.table import Converter, InputTable
+from fofmpi.io.units import factor_to, split_little_h, split_logarithm
+from fofmpi.options import Options, option
+from fofmpi.progress import Progress
+
+
+def column_option(help: str) -> str | None:
+    return option(None, str, help, metavar="NAME")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankingOptions(Options):
+    """Columns that choose a group's centre ("none" ignores one)"""
+
+    mass: str | None = column_option("stellar mass")
+    mag: str | None = column_option("absolute magnitude")
+    mass_scale: str | None = option(
+        None,
+        str,
+        "whether the mass is a logarithm (from its name or unit)",
+        choices=("log", "linear"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnOptions(Options):
+    """Columns, by name or by number from 1 (usual names are found without these)"""
+
+    ra: str | None = column_option("right ascension")
+    dec: str | None = column_option("declination")
+    z: str | None = column_option("redshift")
+    cz: str | None = column_option("redshift times c, in km/s")
+    id: str | None = column_option("your own label for a galaxy")
+    app_mag: str | None = column_option("apparent magnitude")
+
+
+def position_requests(table: InputTable, options: ColumnOptions) -> dict[str, Request]:
+    """Ask for ra, dec, and one of z and cz."""
+    ra = table.require("ra", options.ra, USUAL_NAMES["ra"], "right ascension")
+    dec = table.require("dec", options.dec, USUAL_NAMES["dec"], "declination")
+    role, redshift = _redshift_column(table, options)
+    if len({ra, dec, redshift}) < 3:
+        raise InputError(f"{table.name}: RA, Dec and redshift must be three different columns.")
+    if role == "z" and table.unit(redshift) and factor_to(table.unit(redshift), "km/s"):
+        role = "cz"
+    return {"ra": Request(ra, Kind.RA), "dec": Request(dec, Kind.DEC), role: Request(redshift)}
+
+
+def _redshift_column(table: InputTable, options: ColumnOptions) -> tuple[str, str]:
+    options.allow_one_of("z", "cz")
+    for role in options.given("z", "cz"):
+        return role, table.require(role, getattr(options, role), "", "redshift")
+    found = [
+        (role, it)
+        for role in ("z", "cz")
+        for it in names.matching(USUAL_NAMES[role], table.columns)
+    ]
+    if len(found) > 1 and set("griz") <= set(table.columns):  # SDSS photometry
+        found.remove(("z", "z"))
+    if not found:
+        raise names.not_found(
+            "redshift (or for velocity, with --cz)", "z", table.columns, table.name
+        )
+    if len(found) > 1:
+        choices = " or ".join(f"--{role} {column}" for role, column in found)
+        raise InputError(f"{table.name}: several columns could be the redshift. Choose: {choices}.")
+    return found[0]
+
+
+def ranking_requests(table: InputTable, options: RankingOptions) -> dict[str, Request]:
+    chosen = {
+        role: table.find(role, getattr(options, role), USUAL_NAMES[role])
+        for role in ("mass", "mag")
+    }
+    return {role: Request(column) for role, column in chosen.items() if column}
+
+
+def id_request(table: InputTable, given: str | None, progress: Progress) -> dict[str, Request]:
+    matches = names.matching(USUAL_NAMES["id"], table.columns)
+    if given is None and len(matches) > 1:
+        progress.warn(f"{names.listing(matches)} could each be the id, so none is kept. Use --id.")
+        return {}
+    column = table.find("id", given, USUAL_NAMES["id"])
+    return {"id": Request(column, Kind.ID)} if column else {}
+
+
+def is_logarithm(table: InputTable, column: str, scale: str | None) -> bool:
+    if scale is not None:
+        return scale == "log"
+    return bool(re.search("log|^lg", column.lower())) or split_logarithm(table.unit(column))[0]
+
+
+def scaled_to(target: str) -> Converter:
+    def convert(values: np.ndarray, unit: str) -> np.ndarray:
+        if (factor := factor_to(unit, target)) is None:
+            raise InputError(
+                f'is in "{unit}", which cannot be turned into {target or "a redshift"}.'
+            )
+        return values if factor == 1 else values * factor
+
+    return convert
+
+
+def as_angle(values: np.ndarray, unit: str) -> np.ndarray:
+    return scaled_to("deg")(blank_where(values, np.isinf(values) | (values <= -999)), unit)
+
+
+def as_redshift(values: np.ndarray, unit: str) -> np.ndarray:
+    return scaled_to("km/s")(values, unit) / LIGHT_SPEED
+
+
+def as_magnitude(values: np.ndarray, unit: str) -> np.ndarray:
+    return blank_where(values, (values <= -90) | (values >= 90))
+
+
+def as_solar_masses(logarithm: bool, h: float) -> Converter:
+    """Zero, negative and absurd masses are the usual ways to write a missing one."""
+
+    def convert(values: np.ndarray, unit: str) -> np.ndarray:
+        h_power, unit = split_little_h(split_logarithm(unit)[1])
+        if (factor := factor_to(unit, "solMass")) is None:
+            raise InputError(f'is in "{unit}", which is no unit of mass that astropy knows.')
+        factor *= h**h_power
+        if not logarithm:
+            values = blank_where(values, (values <= 0) | np.isinf(values))
+            return values if factor == 1 else values * factor
+        values = values if factor == 1 else values + np.log10(factor)
+        return blank_where(
+            values, (values <= 0) | ((values >= 90) & (values < 1e4)) | np.isinf(values)
+        )
+
+    return convert
+
+
+def blank_where(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Copies only if it must, and never changes the caller's array."""
+    return np.where(missing, np.nan, values) if missing.any() else values

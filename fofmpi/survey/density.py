@@ -1,0 +1,86 @@
+"""The sample's mean number density."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi.constants import FULL_SKY, SQUARE_DEGREES_PER_STERADIAN
+from fofmpi.options import Options, option
+from fofmpi.progress import Progress
+from fofmpi.survey.outline import estimate_outline
+from fofmpi.survey.sample import Sample
+
+STRONG_TREND = 3.0  # the densest third of the volume over the sparsest
+FEW_GALAXIES = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class DensityOptions(Options):
+    """Density (with none: from the file's own record, else the area that the galaxies cover)"""
+
+    density: float | None = option(None, float, "galaxies a Mpc³", above=0)
+    volume: float | None = option(None, float, "the sample's volume in Mpc³", above=0)
+    area: float | None = option(None, float, "the survey's area in deg²", above=0, most=41253)
+
+
+@dataclass(frozen=True)
+class Density:
+    density: float  # Mpc⁻³; NaN if the galaxies span no volume
+    density_source: str
+    volume: float
+    area: float | None = None
+
+    @property
+    def separation(self) -> float:
+        return self.density ** (-1 / 3)
+
+    def record(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def measure_density(sample: Sample, options: DensityOptions, progress: Progress) -> Density:
+    options.allow_one_of("density", "volume", "area")
+    z_range = sample.z_range()
+    _warn_of_trend(sample, z_range, progress)
+    if options.density is not None:
+        return Density(options.density, "--density", sample.count / options.density)
+    if options.volume is not None:
+        return Density(sample.count / options.volume, "--volume", options.volume)
+    if options.area is not None:
+        area, source = min(options.area, FULL_SKY), "--area"
+    else:
+        area, source = _estimated_area(sample, progress), "the area that the galaxies cover"
+    volume = float(area / SQUARE_DEGREES_PER_STERADIAN * sample.cosmology.shell_volume(*z_range))
+    return Density(sample.count / volume if volume > 0 else np.nan, source, volume, area)
+
+
+def _estimated_area(sample: Sample, progress: Progress) -> float:
+    table, columns = sample.table, sample.columns
+    outline = estimate_outline(
+        columns["ra"], columns["dec"], sample.kept, table.first_row, table.world
+    )
+    if outline is not None and sample.count < FEW_GALAXIES:
+        progress.warn(
+            f"The area is estimated from only {sample.count} galaxies, so the density is rough. "
+            "Give --area, --volume or --density."
+        )
+    return np.nan if outline is None else outline.area
+
+
+def _warn_of_trend(sample: Sample, z_range: tuple[float, float], progress: Progress) -> None:
+    cosmology, z = sample.cosmology, sample.columns["z"]
+    near, far = cosmology.distance(z_range)
+    cuts = cosmology.redshift(np.cbrt(np.linspace(near**3, far**3, 4)[1:3]))
+    nearer = sample.table.world.sum([np.count_nonzero((z < cut) & sample.kept) for cut in cuts])
+    thirds = np.diff([0, *nearer, sample.count])
+    most, least = thirds.max(), thirds.min()
+    if near < far and most - 3 * np.sqrt(most) > STRONG_TREND * (least + 3 * np.sqrt(least + 1)):
+        progress.warn(
+            "The density changes strongly with redshift, as in a flux-limited sample: thirds of "
+            f"the volume from z = {z_range[0]:.4g} to {z_range[1]:.4g} hold "
+            f"{thirds[0]:,}, {thirds[1]:,} and {thirds[2]:,} galaxies. One pair of lengths cannot "
+            "suit all of it. Cut a complete sample with --mag-limit and --z-max."
+        )

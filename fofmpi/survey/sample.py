@@ -1,0 +1,158 @@
+"""Read a survey, check it, and select a sample from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi.constants import HIGHEST_REDSHIFT
+from fofmpi.cosmology import Cosmology, CosmologyOptions
+from fofmpi.errors import InputError
+from fofmpi.io import names
+from fofmpi.io.source import FormatOptions, Request
+from fofmpi.io.table import Converter, InputTable
+from fofmpi.parallel.exchange import Columns
+from fofmpi.progress import Progress
+from fofmpi.survey import columns as reader
+from fofmpi.survey.checks import Checker
+from fofmpi.survey.columns import ColumnOptions, RankingOptions
+from fofmpi.survey.selection import Selection, SelectionOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleOptions(
+    FormatOptions, CosmologyOptions, SelectionOptions, RankingOptions, ColumnOptions
+):
+    """All that it takes to read a sample."""
+
+
+@dataclass
+class Sample:
+    """This rank's block of all the input's rows, whether kept or not."""
+
+    table: InputTable
+    columns: Columns  # by role, in standard units, with NaN where missing
+    chosen: dict[str, str]  # the input's name for each role
+    kept: np.ndarray
+    count: int  # kept, over all ranks
+    unusable: int
+    cosmology: Cosmology
+    selection: Selection
+    log_mass: bool
+
+    def distances(self) -> np.ndarray:
+        """In Mpc, and NaN for rows that are left out."""
+        distance = self.cosmology.distance(self.columns["z"])
+        if not self.kept.all():
+            distance[~self.kept] = np.nan
+        return distance
+
+    def z_range(self) -> tuple[float, float]:
+        """The selection's limits or, where it sets none, the sample's extremes."""
+        z, world = self.columns["z"], self.table.world
+        z = z if self.kept.all() else z[self.kept]
+        low, high = world.min(z.min(initial=np.inf)), world.max(z.max(initial=0))
+        limits = self.selection
+        return low if limits.z_min is None else limits.z_min, limits.z_max or high
+
+    def record(self) -> dict[str, Any]:
+        scale = ("log" if self.log_mass else "linear") if "mass" in self.chosen else None
+        return {
+            "inputs": self.table.paths or ["(a table in memory)"],
+            **{f"column_{role}": name for role, name in self.chosen.items()},
+            "mass_scale": scale,
+            **self.cosmology.record(),
+            **self.selection.record(),
+            "n_rows": self.table.row_count,
+            "n_galaxies": self.count,
+            "n_unusable": self.unusable,
+        }
+
+
+def read_sample(
+    table: InputTable,
+    options: SampleOptions,
+    progress: Progress,
+    extra: Mapping[str, Request],
+    extra_converters: Mapping[str, Converter] | None = None,
+) -> Sample:
+    cosmology = options.choose_cosmology(table.record)
+    selection = Selection(options.z_min, options.z_max, options.mag_limit, options.flux_limit)
+    requests = reader.position_requests(table, options) | reader.ranking_requests(table, options)
+    requests |= _apparent_request(table, options, selection, "mag" in requests) | dict(extra)
+    chosen = {role: request.column for role, request in requests.items()}
+    log_mass = "mass" in chosen and reader.is_logarithm(table, chosen["mass"], options.mass_scale)
+    converters = {
+        "ra": reader.as_angle,
+        "dec": reader.as_angle,
+        "z": reader.scaled_to(""),
+        "cz": reader.as_redshift,
+        "mass": reader.as_solar_masses(log_mass, cosmology.h),
+        "mag": reader.as_magnitude,
+        "app_mag": reader.as_magnitude,
+        **(extra_converters or {}),
+    }
+    columns = table.read(requests, converters)
+    if "cz" in columns:
+        columns["z"] = columns.pop("cz")
+    columns["dec"] = reader.blank_where(columns["dec"], columns["dec"] == -99)
+    _check(Checker(table, chosen, progress), columns, log_mass)
+
+    kept, unusable = _usable_rows(table, columns, progress)
+    if "app_mag" in columns and "mag" not in columns:
+        columns["mag"] = columns["app_mag"] - cosmology.distance_modulus(
+            np.where(kept, columns["z"], np.nan)
+        )
+    selection.narrow(kept, columns)
+    columns.pop("app_mag", None)
+    if (count := table.world.sum(np.count_nonzero(kept))) == 0:
+        limits = ", ".join(f"{k} = {v:.4g}" for k, v in selection.record().items() if v is not None)
+        cause = (
+            f"the selection ({limits}) keeps none"
+            if unusable < table.row_count
+            else "none is usable"
+        )
+        raise InputError(f"{table.name}: has {table.row_count:,} rows, but {cause}.")
+    return Sample(table, columns, chosen, kept, count, unusable, cosmology, selection, log_mass)
+
+
+def _apparent_request(
+    table: InputTable, options: SampleOptions, selection: Selection, has_absolute: bool
+) -> dict[str, Request]:
+    pattern = names.USUAL_NAMES["app_mag"]
+    if selection.flux_limit is not None:
+        what = "apparent magnitude, which --flux-limit needs"
+        return {"app_mag": Request(table.require("app_mag", options.app_mag, pattern, what))}
+    wanted = options.app_mag is not None or (not has_absolute and options.mag is None)
+    column = table.find("app_mag", options.app_mag, pattern) if wanted else None
+    if selection.mag_limit is not None and not (has_absolute or column):
+        what = "absolute magnitude, which the magnitude limit needs"
+        raise names.not_found(what, "mag", table.columns, table.name)
+    return {"app_mag": Request(column)} if column else {}
+
+
+def _check(checker: Checker, columns: Columns, log_mass: bool) -> None:
+    checker.angles(columns["ra"], columns["dec"])
+    checker.redshifts(columns["z"])
+    if "mass" in columns:
+        checker.masses(columns["mass"], log_mass)
+    for role in ("mag", "app_mag"):
+        if role in columns:
+            checker.magnitudes(role, columns[role])
+
+
+def _usable_rows(table: InputTable, columns: Columns, progress: Progress) -> tuple[np.ndarray, int]:
+    z = columns["z"]
+    usable = (
+        (z > 0) & (z <= HIGHEST_REDSHIFT) & ~np.isnan(columns["ra"]) & ~np.isnan(columns["dec"])
+    )
+    count, first = table.first_where(~usable)
+    if 0 < count < table.row_count:
+        progress.warn(
+            f"{count:,} of {table.row_count:,} rows have no position, or no redshift above 0 and "
+            f"up to {HIGHEST_REDSHIFT:g}. They are left out and labelled -1. The first is {first}."
+        )
+    return usable, count

@@ -1,0 +1,16 @@
+"""make bench [BENCH="link find"]"""
+
+import importlib
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.harness import Bench
+
+SECTIONS = ["link", "find"]
+
+with tempfile.TemporaryDirectory(prefix="fofmpi-bench-") as folder:
+    bench = Bench(Path(folder))
+    for name in sys.argv[1:] or SECTIONS:
+        print(f"\n{name}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").run(bench)

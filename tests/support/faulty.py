@@ -1,0 +1,37 @@
+"""Run the command with one fault injected:  faulty.py FAULT STAGE RANK ARGUMENTS..."""
+
+import os
+import resource
+import signal
+import sys
+import time
+from pathlib import Path
+
+from fofmpi.cli import main
+from fofmpi.cli.console import ConsoleProgress
+from fofmpi.parallel.launch import launched_rank
+
+fault, stage, rank, *arguments = sys.argv[1:]
+
+
+def strike(progress, name):
+    if name != stage:
+        return
+    if fault == "full disk":
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+    elif fault == "truncate" and launched_rank() == 0:
+        os.truncate(arguments[1], Path(arguments[1]).stat().st_size // 2)
+    elif launched_rank() != int(rank):
+        if fault == "exception while others work":
+            time.sleep(1000)
+    elif fault == "kill":
+        os.kill(os.getpid(), signal.SIGKILL)
+    elif fault == "wait":
+        os.write(2, b"waiting\n")
+        time.sleep(1000)
+    elif fault.startswith("exception"):
+        raise ZeroDivisionError("injected")
+
+
+ConsoleProgress.show_start = strike
+sys.exit(main(arguments))

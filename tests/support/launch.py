@@ -1,0 +1,90 @@
+"""Run the command, or a test's own function, on real ranks."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+
+TESTS = Path(__file__).parents[1]
+TIMEOUT = 240
+SETTINGS = {
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMP_NUM_THREADS": "1",
+    "PYTHONPATH": str(TESTS),
+}
+
+
+def launcher(ranks):
+    if ranks is None:
+        return []
+    search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return [os.environ.get("MPIEXEC") or shutil.which("mpiexec", path=search), "-n", str(ranks)]
+
+
+def start(*arguments, ranks=None, env=None, **keywords):
+    """Start Python with these arguments. With no ranks, there is no launcher."""
+    return subprocess.Popen(
+        [*launcher(ranks), sys.executable, *map(str, arguments)],
+        env=os.environ | SETTINGS | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **keywords,
+    )
+
+
+def finish(process, timeout=TIMEOUT):
+    try:
+        out, err = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def fofmpi(*arguments, **keywords):
+    return finish(start("-m", "fofmpi", *arguments, **keywords))
+
+
+def summary(*arguments, **keywords):
+    done = fofmpi(*arguments, "--json", **keywords)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def on_ranks(ranks, function, *arguments, env=None):
+    """Call function(comm, *arguments) on each rank, and return what rank 0 returns."""
+    call = json.dumps([function.__code__.co_filename, function.__name__, arguments], default=str)
+    done = finish(start("-m", "mpi4py", "-m", "support.rank_main", call, ranks=ranks, env=env))
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def dataset_bytes(path):
+    """Every dataset's type, shape and bytes, by its path."""
+    found = {}
+
+    def note(name, item):
+        if isinstance(item, h5py.Dataset):
+            found[name] = (str(item.dtype), item.shape, item[...].tobytes())
+
+    with h5py.File(path) as file:
+        file.visititems(note)
+    assert found
+    return found
+
+
+def differing(path, other):
+    ours, theirs = dataset_bytes(path), dataset_bytes(other)
+    return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]

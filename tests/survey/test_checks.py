@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from astropy.table import Table
+
+import fofmpi
+
+
+def renamed(table, old, new, values=None):
+    column = table.pop(old)
+    return table | {new: column if values is None else values}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t | {"z": t["z"] * 3e5}, 'column "z" runs from .* looks like cz.*\n.*--cz z'),
+        (lambda t: t | {"z": t["logmstar"] + 6}, 'column "z" runs from .* looks like a magnitude'),
+        (lambda t: renamed(t, "z", "cz"), 'column "cz" .* looks like a redshift'),
+        (lambda t: t | {"ra": t["dec"], "dec": t["ra"]}, "may be swapped: try --ra dec --dec ra"),
+        (lambda t: t | {"dec": np.r_[t["dec"][:-1], 90.5]}, r'row 2999.*"dec" holds 90.5, beyond'),
+        (lambda t: t | {"redshift": t["z"]}, "--z z or --z redshift"),
+        (lambda t: t | {"CZ": t["z"] * 3e5}, "--z z or --cz CZ"),
+        (lambda t: t | {"RAJ2000": t["ra"]}, '"ra" and "RAJ2000" could each be ra'),
+        (lambda t: renamed(t, "ra", "lon"), "no column .* right ascension.\n.*--ra.*lon"),
+        (lambda t: t | {"logmstar": 10 ** t["logmstar"]}, "--mass-scale linear"),
+        (lambda t: t | {"m_r": t["logmstar"] + 6}, "looks like an apparent magnitude"),
+        (lambda t: t | {"z": -t["z"]}, "none is usable"),
+        (lambda t: t | {"z": t["z"][1:]}, "one length"),
+    ],
+)
+def test_a_column_that_is_not_what_it_seems_is_an_error(survey, change, message):
+    with pytest.raises(fofmpi.InputError, match=message):
+        fofmpi.find_groups(change(survey))
+
+
+def test_radians_or_hours_without_a_unit_draw_a_warning(survey):
+    with pytest.warns(fofmpi.FofmpiWarning, match="may be hours"):
+        fofmpi.find_groups(survey | {"ra": survey["ra"] / 15})
+    with pytest.warns(fofmpi.FofmpiWarning, match="may be radians"):
+        fofmpi.find_groups(
+            survey | {"ra": np.radians(survey["ra"]), "dec": np.radians(survey["dec"])}
+        )
+
+
+@pytest.mark.filterwarnings("error")
+def test_units_in_the_file_are_obeyed(survey, tmp_path):
+    expected = fofmpi.find_groups(survey).groups
+    columns = [survey["ra"] / 15, np.radians(survey["dec"]), survey["z"] * 299792.458]
+    columns.append(10 ** (survey["logmstar"] - 10))
+    table = Table(
+        columns, names=["ra", "dec", "z", "mstar"], units=["h", "rad", "km/s", "1e10 solMass"]
+    )
+    table.write(tmp_path / "in.fits")
+    found = fofmpi.find_groups(tmp_path / "in.fits").groups
+    for name in ("group_id", "ra", "dec", "z", "stellar_mass"):
+        np.testing.assert_allclose(found[name], expected[name], rtol=1e-9)
+
+
+def test_a_mass_is_a_logarithm_by_its_name_unless_told(survey):
+    expected = fofmpi.find_groups(survey).groups["stellar_mass"]
+    table = renamed(survey, "logmstar", "mstar")
+    with pytest.warns(fofmpi.FofmpiWarning, match="--mass-scale log"):
+        assert fofmpi.find_groups(table).meta["mass_scale"] == "linear"
+    np.testing.assert_array_equal(
+        fofmpi.find_groups(table, mass_scale="log").groups["stellar_mass"], expected
+    )

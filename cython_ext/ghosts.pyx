@@ -98,12 +98,12 @@ cdef class Domains:
         return self.touched_count
 
     cdef Tile survey_tile(self, double west, double east, double south, double north) noexcept:
-        cdef float chord = 1e-5
-        cdef Tile tile = Tile(0, -1)
-        while chord < 0.5 and self.touch(west, east, south, north, chord) == 1:
-            tile = Tile(self.touched[0], chord)
-            chord *= 3
-        return tile
+        cdef float chord = 1 / 32.0
+        while chord > 1e-6:
+            if self.touch(west, east, south, north, chord) == 1:
+                return Tile(self.touched[0], chord)
+            chord /= 4
+        return Tile(0, -1)
 
     def place(self, const double[::1] ra, const double[::1] dec, const double[::1] distance,
               const double[::1] link_perp, bint own_lengths, double longest_par):
@@ -117,7 +117,7 @@ cdef class Domains:
             if distance[i] == distance[i]:
                 west, east = min(west, ra[i]), max(east, ra[i])
                 south, north = min(south, dec[i]), max(north, dec[i])
-        cdef Py_ssize_t side = min(1 + <Py_ssize_t>sqrt(count / 100.0), 512)
+        cdef Py_ssize_t side = min(1 + <Py_ssize_t>sqrt(count / 200.0), 256)
         cdef double width = (east - west) / side * (1 + 1e-9) + 1e-9
         cdef double height = (north - south) / side * (1 + 1e-9) + 1e-9
         cdef double per_width = 1 / width, per_height = 1 / height

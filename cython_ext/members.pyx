@@ -50,3 +50,25 @@ def list_members(const int32_t[::1] root, const int32_t[::1] skipped_roots, int6
         member[place if place >= 0 else filled] = i
         cursor[root[i]] = place + (place >= 0)
     return starts, members[:filled], np.array([tally[1], tally[2], tally[3]])
+
+
+def label_members(const int32_t[::1] root, int64_t[::1] rows, const int32_t[::1] shared_roots,
+                  const int64_t[::1] shared_labels):
+    """Label each galaxy with its root's row, or with the label given for a shared root.
+
+    Return the labels, and which galaxies have a shared root. `rows` is put back as it was.
+    """
+    cdef Py_ssize_t i, count = root.shape[0]
+    labels, crossing = np.empty(count, np.int64), np.empty(count, np.uint8)
+    cdef int64_t[::1] label = labels
+    cdef uint8_t[::1] crosses = crossing
+    cdef int64_t found
+    original = np.asarray(rows)[shared_roots]
+    for i in range(shared_roots.shape[0]):
+        rows[shared_roots[i]] = ~shared_labels[i]
+    for i in range(count):
+        prefetch(&rows[root[min(i + 2 * LOOK_AHEAD, count - 1)]])
+        found = rows[root[i]]
+        label[i], crosses[i] = found ^ (found >> 63), found < 0
+    np.asarray(rows)[shared_roots] = original
+    return labels, crossing.view(bool)

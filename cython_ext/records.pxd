@@ -39,5 +39,5 @@ cdef inline uint32_t distance_bin(float distance) noexcept nogil:
     return float_bits(distance) >> 15
 
 
-cdef inline int64_t strip_in_shell(const Shell *shell, int64_t dec_above_lowest) noexcept nogil:
-    return (<uint64_t>dec_above_lowest * shell.strips_per_step) >> 32
+cdef inline int64_t strip_number(const Shell *shell, int64_t dec_above_lowest) noexcept nogil:
+    return shell.first_strip + ((<uint64_t>dec_above_lowest * shell.strips_per_step) >> 32)

@@ -1,10 +1,11 @@
 """Sort galaxies into radial shells and, within each, strips of declination."""
 import numpy as np
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
-from records cimport (Lengths, Record, Shell, angle_steps, distance_bin, float_bits,
-                      strip_in_shell)
+from basics cimport prefetch
+from records cimport Record, Shell, angle_steps, distance_bin, float_bits, strip_number
 
 include "rule.pxi"
 
@@ -14,6 +15,10 @@ BIN_SHIFT = 15
 SHELL_DTYPE = np.dtype([("first_strip", "i8"), ("strips", "i8"), ("strips_per_step", "u8"),
                         ("angle", "f8"), ("deepest", "f8"), ("longest_par", "f8")])
 RECORD_DTYPE = np.dtype([("ra", "u4"), ("dec", "i4"), ("distance", "f4"), ("row", "i4")])
+
+cdef enum:
+    BATCH = 512
+    LOOK_AHEAD = 24
 
 # Longer than any distance allowed, and still finite when squared in float32.
 cdef double LONGEST = 1e15
@@ -70,52 +75,103 @@ def set_aside_long(positions, const double[:, ::1] ceiling, uint8_t[::1] aside):
     return longest_by_bin
 
 
+@cython.final
+cdef class Placer:
+    """Works out the strips of a batch of galaxies before anything is stored by them.
+
+    Stores whose addresses come from long calculations hold up the loads that follow.
+    """
+    cdef Galaxies galaxies
+    cdef const Shell[::1] shells
+    cdef const int32_t[:, ::1] shells_of_bin
+    cdef const uint8_t[::1] aside
+    cdef int64_t dec_min
+    cdef int32_t[::1] rows
+    cdef int64_t[::1] strips
+
+    def __init__(self, positions, plan):
+        self.galaxies = view_galaxies(positions)
+        self.shells, self.shells_of_bin, self.aside = plan.shells, plan.shells_of_bin, plan.aside
+        self.dec_min = plan.dec_min
+        self.rows = np.empty(BATCH * len(plan.shells), np.int32)
+        self.strips = np.empty(BATCH * len(plan.shells), np.int64)
+
+    cdef Py_ssize_t place(self, Py_ssize_t first) noexcept:
+        """Fill `rows` and `strips` for one batch, and return how many places it takes."""
+        cdef Py_ssize_t i, k, s, count = min(BATCH, self.galaxies.count - first), filled = 0
+        cdef const double *distance = self.galaxies.distance + first
+        cdef const double *dec = self.galaxies.dec + first
+        cdef const Shell *shells = &self.shells[0]
+        cdef const int32_t *of_bin = &self.shells_of_bin[0, 0]
+        cdef int32_t *rows = &self.rows[0]
+        cdef int64_t *strips = &self.strips[0]
+        cdef int64_t dec_min = self.dec_min
+        cdef int32_t nearest[BATCH]
+        cdef int32_t own[BATCH]
+        cdef int32_t overlapping[BATCH]
+        for i in range(count):
+            k = 2 * distance_bin(<float>distance[i])
+            nearest[i], own[i] = of_bin[k], of_bin[k + 1]
+            rows[i] = first + i
+            strips[i] = strip_number(&shells[of_bin[k + 1]], angle_steps(dec[i]) - dec_min)
+        for i in range(count):
+            overlapping[filled] = i
+            filled += nearest[i] < own[i]
+        for k in range(filled):
+            i = overlapping[k]
+            for s in range(nearest[i], own[i]):
+                rows[count] = first + i
+                strips[count] = strip_number(&shells[s], angle_steps(dec[i]) - dec_min)
+                count += 1
+        if self.aside.shape[0] == 0:
+            return count
+        filled = 0
+        for k in range(count):
+            rows[filled], strips[filled] = rows[k], strips[k]
+            filled += not self.aside[rows[k]]
+        return filled
+
+
 def fill_strips(positions, plan):
     """Return each strip's start, and the records and float32 lengths in strip order.
 
     A galaxy goes into its own shell, and into each nearer one where it may have a friend.
     """
-    cdef Galaxies galaxies = view_galaxies(positions)
-    cdef const Shell[::1] shells = plan.shells
-    cdef const int32_t[:, ::1] shells_of_bin = plan.shells_of_bin
-    cdef const uint8_t[::1] aside = plan.aside
-    cdef bint any_aside = aside.shape[0] > 0
-    cdef int64_t dec_min = plan.dec_min, dec, slot
+    cdef Placer placer = Placer(positions, plan)
+    cdef Galaxies galaxies = placer.galaxies
+    cdef const int32_t *rows = &placer.rows[0]
+    cdef int64_t *places = &placer.strips[0]
     cdef uint32_t ra_shift = plan.ra_shift
-    cdef Py_ssize_t i, b, s
-    cdef Record record
+    cdef Py_ssize_t batch, count, k, i, batches = (galaxies.count + BATCH - 1) // BATCH
+    cdef int64_t slot
+    cdef Record *record
 
     starts = np.zeros(plan.shells["strips"].sum() + 1, np.int64)
     cdef int64_t[::1] cursor = starts[1:]
-    for i in range(galaxies.count):
-        if any_aside and aside[i]:
-            continue
-        b = distance_bin(<float>galaxies.distance[i])
-        dec = angle_steps(galaxies.dec[i]) - dec_min
-        for s in range(shells_of_bin[b, 0], shells_of_bin[b, 1] + 1):
-            cursor[shells[s].first_strip + strip_in_shell(&shells[s], dec)] += 1
+    for batch in range(batches):
+        for k in range(placer.place(batch * BATCH)):
+            cursor[places[k]] += 1
     np.cumsum(starts, out=starts)
 
     all_records = np.empty(starts[len(starts) - 1], RECORD_DTYPE)
     all_lengths = np.empty((len(all_records) * galaxies.length_step, 2), np.float32)
     cdef Record[::1] records = all_records
-    cdef float[:, ::1] length_pairs = all_lengths
-    cdef Lengths *lengths = <Lengths *>&length_pairs[0, 0]
+    cdef float[:, ::1] lengths = all_lengths
     cursor = starts.copy()
-    for i in range(galaxies.count):
-        if any_aside and aside[i]:
-            continue
-        record.ra = <uint32_t>angle_steps(galaxies.ra[i]) + ra_shift
-        record.dec = <int32_t>angle_steps(galaxies.dec[i])
-        record.distance = <float>galaxies.distance[i]
-        record.row = <int32_t>i
-        b = distance_bin(record.distance)
-        for s in range(shells_of_bin[b, 0], shells_of_bin[b, 1] + 1):
-            dec = shells[s].first_strip + strip_in_shell(&shells[s], record.dec - dec_min)
-            slot = cursor[dec]
-            cursor[dec] = slot + 1
-            records[slot] = record
-            if galaxies.length_step:
-                lengths[slot].perp = <float>min(galaxies.link_perp[i], LONGEST)
-                lengths[slot].par = <float>min(galaxies.link_par[i], LONGEST)
+    for batch in range(batches):
+        count = placer.place(batch * BATCH)
+        for k in range(count):
+            slot = cursor[places[k]]
+            cursor[places[k]] = slot + 1
+            places[k] = slot
+        for k in range(count):
+            prefetch(&records[places[min(k + LOOK_AHEAD, count - 1)]])
+            i, record = rows[k], &records[places[k]]
+            record.ra = <uint32_t>angle_steps(galaxies.ra[i]) + ra_shift
+            record.dec = <int32_t>angle_steps(galaxies.dec[i])
+            record.distance, record.row = <float>galaxies.distance[i], <int32_t>i
+        for k in range(count * galaxies.length_step):
+            prefetch(&lengths[places[min(k + LOOK_AHEAD, count - 1)], 0])
+            lengths[places[k], 0] = <float>min(galaxies.link_perp[rows[k]], LONGEST)
+            lengths[places[k], 1] = <float>min(galaxies.link_par[rows[k]], LONGEST)
     return starts, all_records, all_lengths

@@ -1,6 +1,8 @@
 # Union-find in which a parent never exceeds its child, so a root is the lowest of its set.
 from libc.stdint cimport int32_t
 
+from basics cimport prefetch
+
 
 cdef inline int32_t find_root(int32_t *parent, int32_t node) noexcept nogil:
     while parent[node] != node:
@@ -22,4 +24,5 @@ cdef inline int32_t unite(int32_t *parent, int32_t one, int32_t other) noexcept 
 cdef inline void point_at_roots(int32_t *parent, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t node
     for node in range(count):
+        prefetch(&parent[parent[min(node + 64, count - 1)]])
         parent[node] = parent[parent[node]]

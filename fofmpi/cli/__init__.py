@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 from collections.abc import Sequence
 
@@ -17,6 +18,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Ranks fill the cores already. Libraries read these when they load, so they come first.
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
+    _keep_freed_memory()
     from fofmpi.cli.dispatch import run
 
     return run(arguments)
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc reuse large blocks. Fresh pages from the system cost a fifth of a run."""
+    trim_threshold, most_mappings = -1, -4
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(trim_threshold, -1)
+        mallopt(most_mappings, 0)

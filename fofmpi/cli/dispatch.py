@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import json
 import os
 import shlex
@@ -51,7 +52,7 @@ def run(arguments: Sequence[str] | None) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
-        with enter(world), redirect_stdout(sys.stdout if world.is_root else None):
+        with enter(world), redirect_stdout(sys.stdout if world.is_root else io.StringIO()):
             return _run_command(words, world)
     except Stopped as stop:
         return _leave(world, stop.args[0])

@@ -77,12 +77,11 @@ def find(inputs: Any, options: FindOptions, job: Job) -> Result:
         sample.columns.pop("id", None)
     linked = _link_sample(sample, lengths, job)
     with stage("measure"):
-        labels = linked.labels()
         recipe = Recipe(sample.cosmology, options.min_members, sample.log_mass, options.sun_mag)
-        measured = measure_groups(linked, labels, sample.columns, recipe)
+        measured = measure_groups(linked, sample.columns, recipe)
         sample.columns.clear()
     with stage("write"):
-        output.write("galaxies", {"group_id": linked.domain.route.send_back(labels, -1)}, GALAXIES)
+        output.write("galaxies", {"group_id": linked.domain.route.send_back(linked.labels, -1)}, GALAXIES)
         output.write("groups", measured.groups, GROUPS)
 
     record = sample.record() | density.record() | lengths.record() | _census(measured, sample, job)

@@ -11,6 +11,7 @@ from fofmpi.errors import InputError
 from fofmpi.groups.local import link_locally
 from fofmpi.groups.positions import Positions
 from fofmpi.io.arrays import plain_numbers
+from fofmpi.kernels.members import label_members
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.merge import Merger
 from fofmpi.parallel.world import World, enter
@@ -30,20 +31,9 @@ class Linked:
 
     domain: Domain
     root: np.ndarray  # for each galaxy, the lowest index of its group's piece on this rank
-    shared_labels: np.ndarray  # for each shared galaxy, the lowest row of its whole group
+    labels: np.ndarray  # and the lowest input row of its whole group
+    crossing: np.ndarray  # indices of this rank's own galaxies whose groups may go on elsewhere
     merge_entries: int
-
-    @property
-    def shared_roots(self) -> np.ndarray:
-        return self.root[self.domain.shared.index]
-
-    def labels(self) -> np.ndarray:
-        """The lowest input row of each galaxy's group."""
-        if self.domain.route.in_place:
-            return self.root.astype(np.int64)
-        label_of_root = self.domain.rows.copy()
-        label_of_root[self.shared_roots] = self.shared_labels
-        return label_of_root[self.root]
 
 
 def split_sky(block: Positions, world: World) -> Domain:
@@ -53,8 +43,13 @@ def split_sky(block: Positions, world: World) -> Domain:
 def link_domain(domain: Domain, local: Positions) -> Linked:
     root = link_locally(local)
     shared, merger = domain.shared, Merger(domain.world)
-    labels = domain.rows[root[shared.index]] if domain.world.size > 1 else shared.row
-    return Linked(domain, root, merger.merge(shared, labels), merger.most_entries)
+    if domain.route.in_place:  # indices are rows
+        return Linked(domain, root, root.astype(np.int64), shared.index, 0)
+    shared_roots = root[shared.index]
+    merged = np.ascontiguousarray(merger.merge(shared, domain.rows[shared_roots]))
+    labels, crosses = label_members(root, domain.rows, shared_roots, merged)
+    crosses[shared.index[shared.is_ghost]] = False
+    return Linked(domain, root, labels, np.flatnonzero(crosses), merger.most_entries)
 
 
 def link(
@@ -83,7 +78,7 @@ def link(
         block = _positions({name: _checked(name, v) for name, v in arguments}, form, world)
         domain = split_sky(block, world)
         linked = link_domain(domain, block.sent_by(domain.route))
-        return domain.route.send_back(linked.labels())
+        return domain.route.send_back(linked.labels)
 
 
 def _checked(name: str, given: Any) -> np.ndarray:

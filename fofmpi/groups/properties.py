@@ -30,12 +30,12 @@ class Measured:
     by_size: np.ndarray  # how many groups in all have one, two, and three or more members
 
 
-def measure_groups(linked: Linked, labels: np.ndarray, local: Columns, recipe: Recipe) -> Measured:
+def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:
     """Measure groups within this rank where they are, and bring the others together first."""
     domain, world = linked.domain, linked.domain.world
-    inner = _measure(local, domain.rows, linked.root, linked.shared_roots, recipe)
+    inner = _measure(local, domain.rows, linked.root, linked.root[domain.shared.index], recipe)
 
-    crossing = _crossing_members(linked)
+    crossing, labels = linked.crossing, linked.labels
     route = Route(world, hashed_rank(labels[crossing], world))
     rows = route.send(domain.rows[crossing])
     order = np.argsort(rows)
@@ -53,18 +53,6 @@ def measure_groups(linked: Linked, labels: np.ndarray, local: Columns, recipe: R
         own = inner.groups.pop(name)
         groups[name] = sorter.send(np.concatenate([own, column]) if len(column) else own)
     return Measured(groups, world.sum(inner.by_size + outer.by_size))
-
-
-def _crossing_members(linked: Linked) -> np.ndarray:
-    """This rank's own galaxies whose groups may go on elsewhere."""
-    shared = linked.domain.shared
-    if len(shared.index) == 0:
-        return shared.index
-    crosses = np.zeros(len(linked.root), bool)
-    crosses[linked.shared_roots] = True
-    crosses = crosses[linked.root]
-    crosses[shared.index[shared.is_ghost]] = False
-    return np.flatnonzero(crosses)
 
 
 def _measure(

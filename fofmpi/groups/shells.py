@@ -12,7 +12,7 @@ from fofmpi.kernels import shells as kernel
 # These five set only the speed.
 SHELL_THICKNESS = 16  # line-of-sight lengths
 SHELL_GROWTH = 0.06, 0.4  # the least and the most that a shell is thick, over its distance
-STRIP_HEIGHT = 3  # link angles
+STRIP_HEIGHT = 5  # link angles
 STRIP_GALAXIES = 64  # at least, on average
 LONG_OCTAVES = 1.5  # how far above its neighbours' a length must be to be set aside
 

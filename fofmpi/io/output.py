@@ -6,11 +6,10 @@ the offsets that HDF5 chose, which works with any build of h5py and with no MPI 
 
 from __future__ import annotations
 
-import fcntl
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,9 @@ import numpy as np
 from fofmpi.errors import RunError
 from fofmpi.io.claim import Claim, writing
 from fofmpi.io.columns import Column
+from fofmpi.io.raw import reserve_space, write_at
 from fofmpi.io.result import FORMAT_VERSION, Dataset, Result, read_record
-from fofmpi.parallel.exchange import Columns, as_bytes, piece_bytes
+from fofmpi.parallel.exchange import Columns, as_bytes
 from fofmpi.parallel.world import World
 from fofmpi.version import __version__
 
@@ -91,10 +91,10 @@ class FileOutput(Output):
             )
 
     def put(self, table: str, start: int, columns: Columns) -> None:
-        with writing(self._name), self._partial.open("r+b", buffering=0) as file:
+        with writing(self._name):
             for name, values in columns.items():
                 offset = self._offsets[f"{table}/{name}"] + start * values.itemsize
-                _write_at(file.fileno(), as_bytes(np.ascontiguousarray(values)), offset)
+                write_at(self._partial, as_bytes(np.ascontiguousarray(values)), offset)
 
     def write_small(self, datasets: Mapping[str, Dataset]) -> None:
         self.world.check()
@@ -136,6 +136,7 @@ class FileOutput(Output):
                 self._partial, mode, libver="v108", locking=False, track_order=True
             ) as file:
                 yield file
+            reserve_space(self._partial)
 
 
 @contextmanager
@@ -169,18 +170,6 @@ def _allocate(group: h5py.Group, name: str, rows: int, dtype: np.dtype, column: 
 
 def _describe(dataset: h5py.Dataset, column: Column) -> None:
     dataset.attrs.update(unit=column.unit, description=column.description)
-
-
-def _write_at(descriptor: int, data: np.ndarray, offset: int) -> None:
-    if len(data):
-        # On NFS, a lock keeps two nodes from writing back each other's part of a shared page.
-        with suppress(OSError):
-            fcntl.lockf(descriptor, fcntl.LOCK_EX, len(data), offset)
-    done = 0
-    while done < len(data):
-        done += os.pwrite(descriptor, data[done : done + piece_bytes()].data, offset + done)
-    with suppress(OSError):
-        fcntl.lockf(descriptor, fcntl.LOCK_UN)
 
 
 def _root_attributes(format: str, record: Mapping[str, Any]) -> dict[str, Any]:

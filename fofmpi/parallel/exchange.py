@@ -46,6 +46,7 @@ class Route:
             return
         owner = np.ascontiguousarray(owner, np.int32)
         self._order, self._sent = moves.order_by_rank(owner, ghosts, world.size)
+        self._leaves_rows = len(self._order) - len(ghosts) < len(owner)
         self._arriving = self._sent.copy()
         world.check()
         if world.size > 1:
@@ -70,7 +71,7 @@ class Route:
         if self.in_place:
             return answers
         column = np.empty((self._rows, *answers.shape[1:]), answers.dtype)
-        if np.count_nonzero(self._order >= 0) < self._rows:
+        if self._leaves_rows:
             column[...] = fill
         self._exchange(column, np.ascontiguousarray(answers), outward=False)
         return column

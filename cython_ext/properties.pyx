@@ -1,10 +1,10 @@
 """Measure groups. Members are gathered a batch at a time, which hides the wait for memory."""
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, atan2, exp2
+from libc.math cimport INFINITY, exp2
 from libc.stdint cimport int32_t
 
-from basics cimport RADIANS_PER_DEGREE, angle_of_chord, prefetch, unit_vectors
+from basics cimport angle_of_chord, prefetch, sky_angles, unit_vectors
 from curve cimport view_curve
 
 include "dynamics.pxi"
@@ -28,13 +28,6 @@ OUTPUT_NAMES = ("ra", "dec", "z", "sigma_v", "sigma_gapper", "r_harmonic", "r_rm
 NEEDS = {"stellar_mass": "mass", "luminosity": "mag"}
 
 cdef double LOG2_10 = 3.321928094887362
-
-
-cdef inline void sky_angles(double x, double y, double z, double *ra, double *dec) noexcept nogil:
-    ra[0] = atan2(y, x) / RADIANS_PER_DEGREE
-    if ra[0] < 0:
-        ra[0] = ra[0] + 360 if ra[0] + 360 < 360 else 0
-    dec[0] = atan2(z, sqrt(x * x + y * y)) / RADIANS_PER_DEGREE
 
 
 cdef inline Py_ssize_t first_best(const double *values, Py_ssize_t count,

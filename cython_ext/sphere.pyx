@@ -1,7 +1,7 @@
 """Directions on the sky: unit vectors and nested HEALPix pixels."""
 import numpy as np
 
-from basics cimport unit_vectors
+from basics cimport all_sky_angles, unit_vectors
 
 include "healpix.pxi"
 
@@ -10,6 +10,13 @@ def vectors(const double[::1] ra, const double[::1] dec):
     result = np.empty((3, ra.shape[0]))
     cdef double[:, ::1] xyz = result
     unit_vectors(&ra[0], &dec[0], ra.shape[0], &xyz[0, 0], &xyz[1, 0], &xyz[2, 0])
+    return result
+
+
+def angles(const double[:, ::1] xyz):
+    result = np.empty((2, xyz.shape[1]))
+    cdef double[:, ::1] angle = result
+    all_sky_angles(&xyz[0, 0], &xyz[1, 0], &xyz[2, 0], xyz.shape[1], &angle[0, 0], &angle[1, 0])
     return result
 
 

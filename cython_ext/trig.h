@@ -1,4 +1,4 @@
-/* Sines and cosines of degrees, good to about one unit in the last place. Unlike libm's, these
+/* Trigonometry in degrees, good to about one unit in the last place. Unlike libm's, these
    vectorise, are the same on every machine, and are exact at multiples of 90 degrees. */
 #ifndef FOFMPI_TRIG_H
 #define FOFMPI_TRIG_H
@@ -57,6 +57,43 @@ ALWAYS_INLINE double angle_of_chord(double chord) {
         return chord * (1 + s * (1 / 24. + s * (3 / 640. + s * (5 / 7168. + s * (35 / 294912.)))));
     return 2 * asin(chord < 2 ? chord / 2 : 1);
 }
+
+/* The angle of (x, y) in degrees, from -180 to 180. */
+ALWAYS_INLINE double atan2_degrees(double y, double x) {
+    static const double TAN_15 = 0.2679491924311227, ROOT_3 = 1.7320508075688772;
+    double small = fabs(y) < fabs(x) ? fabs(y) : fabs(x);
+    double large = fabs(y) < fabs(x) ? fabs(x) : fabs(y);
+    /* Turning by 30 degrees leaves at most 15, where the series is short. */
+    int turned = small > TAN_15 * large;
+    double t = (turned ? small * ROOT_3 - large : small)
+        / (turned ? large * ROOT_3 + small : large + 1e-300);
+    double s = t * t, s2 = s * s;
+    double even = 1 / 5. + s2 * (1 / 9. + s2 * (1 / 13. + s2 * (1 / 17.
+        + s2 * (1 / 21. + s2 * (1 / 25.)))));
+    double odd = 1 / 3. + s2 * (1 / 7. + s2 * (1 / 11. + s2 * (1 / 15.
+        + s2 * (1 / 19. + s2 * (1 / 23.)))));
+    double angle = (t + t * s * (s * even - odd)) * (1 / RADIANS_PER_DEGREE) + (turned ? 30 : 0);
+    angle = fabs(y) < fabs(x) || large == 0 ? angle : 90 - angle;
+    return copysign(x < 0 ? 180 - angle : angle, y);
+}
+
+ALWAYS_INLINE void sky_angles(double x, double y, double z, double *ra, double *dec) {
+    double east = atan2_degrees(y, x);
+    east += east < 0 ? 360 : 0;
+    *ra = east < 360 ? east : 0;
+    *dec = atan2_degrees(z, sqrt(x * x + y * y));
+}
+
+ALWAYS_INLINE void all_sky_angles_body(const double *restrict x, const double *restrict y,
+                                       const double *restrict z, ptrdiff_t count,
+                                       double *restrict ra, double *restrict dec) {
+    for (ptrdiff_t i = 0; i < count; i++) sky_angles(x[i], y[i], z[i], ra + i, dec + i);
+}
+
+DISPATCHED(all_sky_angles,
+           (const double *x, const double *y, const double *z, ptrdiff_t count, double *ra,
+            double *dec),
+           (x, y, z, count, ra, dec))
 
 ALWAYS_INLINE void unit_vectors_body(const double *restrict ra, const double *restrict dec,
                                      ptrdiff_t count, double *restrict x, double *restrict y,

@@ -12,12 +12,18 @@ if TYPE_CHECKING:
     from fofmpi.groups.find import find_groups
     from fofmpi.groups.linking import link
     from fofmpi.io.result import Result, read
+    from fofmpi.mock.box import make_box
+    from fofmpi.mock.survey import make_mock
+    from fofmpi.theory import predict_lengths
 
 # Each is imported on first use, because every rank pays for every import.
 _HOMES = {
     "Result": "io.result",
     "find_groups": "groups.find",
     "link": "groups.linking",
+    "make_box": "mock.box",
+    "make_mock": "mock.survey",
+    "predict_lengths": "theory",
     "read": "io.result",
 }
 
@@ -29,11 +35,16 @@ __all__ = [
     "__version__",
     "find_groups",
     "link",
+    "make_box",
+    "make_mock",
+    "predict_lengths",
     "read",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module("fofmpi.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'fofmpi' has no attribute {name!r}")
     return getattr(importlib.import_module(f"fofmpi.{_HOMES[name]}"), name)

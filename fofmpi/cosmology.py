@@ -105,7 +105,7 @@ class Cosmology:
     def redshift(self, distance: Any) -> Any:
         if self.hubble:
             return distance * (self.h0 / LIGHT_SPEED)
-        return _elementwise(lambda values: kernel.redshifts(self._redshift_table, values), distance)
+        return _elementwise(lambda values: kernel.redshifts(self.redshift_table, values), distance)
 
     def distance_modulus(self, z: Any) -> Any:
         luminosity_distance = self.distance(z) * (1 if self.hubble else 1 + z)
@@ -136,7 +136,7 @@ class Cosmology:
         return Cubics.through(values, self._slope(edges), _LAST_FRACTION)
 
     @cached_property
-    def _redshift_table(self) -> Cubics:
+    def redshift_table(self) -> Cubics:
         known = np.linspace(0, _LAST_FRACTION, _STEPS + 1)
         reached = self.distance(known / (1 - known))
         wanted = np.linspace(0, reached[-1], _STEPS + 1)

@@ -20,6 +20,17 @@ def unit_vectors(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
     return sphere.vectors(_doubles(ra), _doubles(dec))
 
 
+def angles(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The RA, from 0 to 360, and the Dec of vectors of any length."""
+    ra, dec = sphere.angles(_doubles(vectors))
+    return ra, dec
+
+
+def dot(vectors: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Term by term, since a matrix product's rounding can depend on the length of the arrays."""
+    return vectors[0] * direction[0] + vectors[1] * direction[1] + vectors[2] * direction[2]
+
+
 def pixels(ra: np.ndarray, dec: np.ndarray, order: int) -> np.ndarray:
     return sphere.pixels(_doubles(ra), _doubles(dec), order)
 

@@ -23,6 +23,11 @@ def test_unit_vectors_are_good_to_the_last_places():
     np.testing.assert_allclose(sky.unit_vectors(RA, DEC).T, brute.vectors(RA, DEC), atol=2e-15)
 
 
+def test_angles_undo_unit_vectors():
+    ra, dec = sky.angles(7 * brute.vectors(RA, DEC).T)
+    np.testing.assert_allclose([ra, dec], [RA % 360, DEC], rtol=0, atol=3e-13)
+
+
 def test_nearest_neighbours_equal_brute_force():
     vectors = sky.unit_vectors(RA[:1500], DEC[:1500])
     index, angle = sky.Neighbours(vectors[:, :1000]).nearest(vectors[:, 1000:])

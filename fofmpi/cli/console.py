@@ -46,3 +46,9 @@ def timings(summary: Mapping[str, Any]) -> str:
     seconds = summary["seconds"]
     stages = ", ".join(f"{name} {taken:.2f}" for name, taken in seconds.items())
     return f"{sum(seconds.values()):.2f} s: {stages}"
+
+
+def tabulated(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join(lines)

@@ -26,6 +26,9 @@ from fofmpi.version import __version__
 
 COMMANDS = {
     "find": "find the groups in a redshift survey",
+    "box": "make a periodic box of galaxies",
+    "mock": "make a mock survey from a box",
+    "theory": "predict linking lengths, or explain some",
 }
 EXAMPLES = """examples:
   fofmpi find survey.fits -o groups.h5

@@ -62,7 +62,9 @@ def sample_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
     columns = (
         f"{role} = {name}{scale * (role == 'mass')}" for role, name in summary["columns"].items()
     )
-    limits = [name for name in ("z_min", "z_max", "mag_limit", "flux_limit") if name in summary]
+    limits = [
+        name for name in ("sample", "z_min", "z_max", "mag_limit", "flux_limit") if name in summary
+    ]
     area = f" ({summary['area']:,.5g} deg²)" if summary.get("area") else ""
     return [
         ("columns", ", ".join(columns)),

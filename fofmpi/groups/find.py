@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import resource
-import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,7 +79,9 @@ def find(inputs: Any, options: FindOptions, job: Job) -> Result:
         measured = measure_groups(linked, sample.columns, recipe)
         sample.columns.clear()
     with stage("write"):
-        output.write("galaxies", {"group_id": linked.domain.route.send_back(linked.labels, -1)}, GALAXIES)
+        output.write(
+            "galaxies", {"group_id": linked.domain.route.send_back(linked.labels, -1)}, GALAXIES
+        )
         output.write("groups", measured.groups, GROUPS)
 
     record = sample.record() | density.record() | lengths.record() | _census(measured, sample, job)
@@ -139,11 +139,8 @@ def _census(measured: Measured, sample: Sample, job: Job) -> dict[str, Any]:
 
 def _balance(linked: Linked) -> dict[str, float]:
     domain, world = linked.domain, linked.domain.world
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
     own = domain.route.received - domain.ghost_count
-    mine = [own, domain.ghost_count, world.bytes_sent, peak, linked.merge_entries]
+    mine = [own, domain.ghost_count, world.bytes_sent, linked.merge_entries]
     most, total = world.max(mine), world.sum(mine)
     return {
         "most_over_mean": most[0] * world.size / total[0],
@@ -151,7 +148,5 @@ def _balance(linked: Linked) -> dict[str, float]:
         "most_galaxies": most[0],
         "most_ghosts": most[1],
         "most_bytes_sent": most[2],
-        "most_memory_bytes": most[3],
-        "total_memory_bytes": total[3],
-        "most_merge_entries": most[4],
+        "most_merge_entries": most[3],
     }

@@ -38,3 +38,29 @@ GROUPS = {
     "stellar_mass": Column("solMass", "total stellar mass of the members that have one"),
     "luminosity": Column("solLum", "total luminosity of the members that have a magnitude"),
 }
+
+_LIGHT = {
+    "abs_mag": Column("mag", "absolute magnitude, for the file's H0"),
+    "stellar_mass": Column("solMass", "stellar mass; NaN if unknown"),
+}
+
+BOX = {
+    **{axis: Column("Mpc", f"position along {axis}, from 0 to box_size") for axis in "xyz"},
+    **{f"v{axis}": Column("km/s", f"peculiar velocity along {axis}") for axis in "xyz"},
+    **_LIGHT,
+    "host_id": Column("", "row of the central galaxy of the host halo"),
+    "is_central": Column("", "whether this is the host's central galaxy"),
+    "m200": Column("solMass", "the host's mass within r200"),
+    "r200": Column("Mpc", "the host's radius at 200 times the critical density"),
+}
+
+MOCK = {
+    **{name: GALAXIES[name] for name in ("ra", "dec", "z")},
+    "z_cos": Column("", "cosmological redshift"),
+    "abs_mag": _LIGHT["abs_mag"],
+    "app_mag": Column("mag", "apparent magnitude, with no k-correction or extinction"),
+    "stellar_mass": _LIGHT["stellar_mass"],
+    "true_group": Column("", "label shared by a halo's galaxies within r200, in one copy"),
+    "true_mass": Column("solMass", "M200 of the true group; NaN for a galaxy beyond r200"),
+    "split": Column("", "whether the edge of a box copy cuts the true group"),
+}

@@ -14,6 +14,7 @@ import numpy as np
 
 from fofmpi.io.output import Output, open_output
 from fofmpi.io.result import Result
+from fofmpi.parallel.memory import peak_memory
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
 
@@ -43,6 +44,11 @@ class Job:
         record = {"command": self.command, **record, "warnings": self.progress.warnings or None}
         result = self.output.finish(format, record)
         run = {"output": result.path, "ranks": self.world.size, "seconds": self.progress.seconds}
+        peak = peak_memory()
+        run |= {
+            "most_memory_bytes": self.world.max(peak),
+            "total_memory_bytes": self.world.sum(peak),
+        }
         result.summary = plain(result.meta | {"warnings": self.progress.warnings} | summary | run)
         return result
 

@@ -16,7 +16,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fofmpi.errors import RunError
+from fofmpi.errors import InputError, RunError
 from fofmpi.io.claim import Claim, writing
 from fofmpi.io.columns import Column
 from fofmpi.io.raw import reserve_space, write_at
@@ -31,9 +31,14 @@ _SPARE_BYTES = 1 << 18  # for HDF5's own records, since h5py copes badly with a 
 class Output:
     """Keeps this rank's rows in memory. Every method but `put` is collective."""
 
+    in_memory = True
+
     def __init__(self, world: World) -> None:
         self.world = world
         self._datasets: dict[str, Dataset] = {}
+
+    def expect(self, size: float) -> None:
+        """Stop before the work if this many bytes cannot be stored."""
 
     def write(self, table: str, columns: Columns, described: Mapping[str, Column]) -> None:
         """Add columns of which each rank has a block."""
@@ -66,6 +71,8 @@ class Output:
 
 
 class FileOutput(Output):
+    in_memory = False
+
     def __init__(self, world: World, name: str, partial: Path, claim: Claim | None) -> None:
         super().__init__(world)
         self._name, self._partial, self._claim = name, partial, claim
@@ -121,16 +128,22 @@ class FileOutput(Output):
         stored, path = self.world.on_root(publish)
         return Result(stored, path=path)
 
+    def expect(self, size: float) -> None:
+        self.world.on_root(lambda: self._require_space(size, InputError))
+
+    def _require_space(self, size: float, error: type[Exception]) -> None:
+        needed, free = size + _SPARE_BYTES, shutil.disk_usage(self._partial.parent).free
+        if free < needed:
+            raise error(
+                f"{self._name}: cannot be written: the disk is too full. It needs "
+                f"{needed / 1e6:,.1f} MB more, and {free / 1e6:,.1f} MB are free. Any older file "
+                "is unchanged."
+            )
+
     @contextmanager
     def _opened(self, bytes_to_come: int) -> Iterator[h5py.File]:
         with writing(self._name):
-            free = shutil.disk_usage(self._partial.parent).free
-            if free < bytes_to_come + _SPARE_BYTES:
-                raise RunError(
-                    f"{self._name}: the disk is full: {(bytes_to_come + _SPARE_BYTES) / 1e6:,.1f} "
-                    f"MB more are needed and {free / 1e6:,.1f} MB are free. Any older file is "
-                    "unchanged."
-                )
+            self._require_space(bytes_to_come, RunError)
             mode = "r+" if self._partial.exists() else "w"
             with h5py.File(
                 self._partial, mode, libver="v108", locking=False, track_order=True

@@ -16,6 +16,7 @@ _FACTORS = {
     },
     "km/s": {"km/s": 1.0, "km / s": 1.0, "km s-1": 1.0, "km.s-1": 1.0, "km/sec": 1.0, "m/s": 1e-3},
     "solMass": dict.fromkeys(["solmass", "msun", "m_sun", "msol", "m☉"], 1.0),
+    "Mpc": {"mpc": 1.0, "cmpc": 1.0, "kpc": 1e-3, "ckpc": 1e-3},
     "mag": dict.fromkeys(["mag", "mags", "abmag", "mag(ab)", "magnitude"], 1.0),
 }
 
@@ -37,6 +38,9 @@ def factor_to(unit: str, target: str) -> float | None:
         return 1.0
     if unit.lower() in _FACTORS.get(target, {}):
         return _FACTORS[target][unit.lower()]
+    if scaled := re.fullmatch(r"(?:1(?:\.0*)?e|10(?:\^|\*\*)\{?)\+?(\d\d?)\}?[\s*]*(\D.*)", unit):
+        factor = factor_to(scaled[2], target)
+        return factor and factor * 10.0 ** int(scaled[1])
     from astropy import units
 
     for style in ("generic", "cds"):

@@ -51,6 +51,8 @@ def measure_density(sample: Sample, options: DensityOptions, progress: Progress)
         return Density(sample.count / options.volume, "--volume", options.volume)
     if options.area is not None:
         area, source = min(options.area, FULL_SKY), "--area"
+    elif sample.table.record.get("format") == "fofmpi mock":
+        area, source = sample.table.record["area"], "the file's own footprint"
     else:
         area, source = _estimated_area(sample, progress), "the area that the galaxies cover"
     volume = float(area / SQUARE_DEGREES_PER_STERADIAN * sample.cosmology.shell_volume(*z_range))

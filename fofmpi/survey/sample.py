@@ -19,7 +19,7 @@ from fofmpi.progress import Progress
 from fofmpi.survey import columns as reader
 from fofmpi.survey.checks import Checker
 from fofmpi.survey.columns import ColumnOptions, RankingOptions
-from fofmpi.survey.selection import Selection, SelectionOptions
+from fofmpi.survey.selection import Selection, SelectionOptions, choose_selection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ def read_sample(
     extra_converters: Mapping[str, Converter] | None = None,
 ) -> Sample:
     cosmology = options.choose_cosmology(table.record)
-    selection = Selection(options.z_min, options.z_max, options.mag_limit, options.flux_limit)
+    selection = choose_selection(options, table.record, cosmology, progress)
     requests = reader.position_requests(table, options) | reader.ranking_requests(table, options)
     requests |= _apparent_request(table, options, selection, "mag" in requests) | dict(extra)
     chosen = {role: request.column for role, request in requests.items()}
@@ -101,6 +101,7 @@ def read_sample(
     columns["dec"] = reader.blank_where(columns["dec"], columns["dec"] == -99)
     _check(Checker(table, chosen, progress), columns, log_mass)
 
+    _rescale_to_h(columns, table.record.get("h0", cosmology.h0) / cosmology.h0)
     kept, unusable = _usable_rows(table, columns, progress)
     if "app_mag" in columns and "mag" not in columns:
         columns["mag"] = columns["app_mag"] - cosmology.distance_modulus(
@@ -123,7 +124,10 @@ def _apparent_request(
     table: InputTable, options: SampleOptions, selection: Selection, has_absolute: bool
 ) -> dict[str, Request]:
     pattern = names.USUAL_NAMES["app_mag"]
-    if selection.flux_limit is not None:
+    # A magnitude limit makes the cut by itself, through z_max, where there is no such column.
+    if options.flux_limit is not None and (
+        selection.mag_limit is None or names.matching(pattern, table.columns)
+    ):
         what = "apparent magnitude, which --flux-limit needs"
         return {"app_mag": Request(table.require("app_mag", options.app_mag, pattern, what))}
     wanted = options.app_mag is not None or (not has_absolute and options.mag is None)
@@ -132,6 +136,17 @@ def _apparent_request(
         what = "absolute magnitude, which the magnitude limit needs"
         raise names.not_found(what, "mag", table.columns, table.name)
     return {"app_mag": Request(column)} if column else {}
+
+
+def _rescale_to_h(columns: Columns, ratio: float) -> None:
+    """A file of ours holds values for its own H0, which is `ratio` times the run's."""
+    if ratio == 1:
+        return
+    if "mag" in columns:
+        columns["mag"] = columns["mag"] - 5 * np.log10(ratio)
+    for name, power in (("mass", 2), ("true_mass", 1)):
+        if name in columns:
+            columns[name] = columns[name] * ratio**power
 
 
 def _check(checker: Checker, columns: Columns, log_mass: bool) -> None:

@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from fofmpi.constants import HIGHEST_REDSHIFT
+from fofmpi.cosmology import Cosmology
 from fofmpi.errors import InputError
 from fofmpi.options import Options, option
 from fofmpi.parallel.exchange import Columns
+from fofmpi.progress import Progress
+
+# The paper's doubly complete samples: the faintest absolute magnitude of each, for its own h.
+SAMPLES = {1: -18.5, 2: -19.0, 3: -19.5, 4: -20.0, 5: -20.5, 6: -21.0}
+PAPER_H = 0.73
+SDSS_FLUX_LIMIT = 17.77
+SAMPLE_Z_MIN = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
 class SelectionOptions(Options):
     """Selection (rows outside it are labelled -1)"""
 
+    sample: int | None = option(
+        None, int, "one of the paper's doubly complete samples", choices=tuple(SAMPLES)
+    )
     z_min: float | None = option(
         None, float, "lowest redshift kept", least=0, most=HIGHEST_REDSHIFT
     )
     z_max: float | None = option(
         None, float, "highest redshift kept", above=0, most=HIGHEST_REDSHIFT
     )
-    mag_limit: float | None = option(None, float, "faintest absolute magnitude kept", most=0)
+    mag_limit: float | None = option(
+        None, float, "faintest absolute magnitude kept; with a flux limit it sets z_max", most=0
+    )
     flux_limit: float | None = option(None, float, "faintest apparent magnitude kept", above=0)
 
 
@@ -33,6 +47,7 @@ class Selection:
     z_max: float | None = None
     mag_limit: float | None = None
     flux_limit: float | None = None
+    sample: int | None = None
 
     def __post_init__(self) -> None:
         if self.z_min is not None and self.z_max is not None and self.z_min >= self.z_max:
@@ -47,8 +62,54 @@ class Selection:
             ("mag", self.mag_limit),
             ("app_mag", self.flux_limit),
         ]:
-            if limit is not None:
+            if limit is not None and name in columns:
                 kept &= columns[name] <= limit
 
     def record(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def sample_magnitude(number: int, cosmology: Cosmology) -> float:
+    """The limit that keeps the same galaxies, whatever the run's H0."""
+    return round(SAMPLES[number] + 5 * float(np.log10(cosmology.h / PAPER_H)), 12)
+
+
+def complete_to(mag_limit: float, flux_limit: float, cosmology: Cosmology) -> float:
+    """The redshift at which an absolute magnitude reaches the flux limit."""
+    low, high = 0.0, HIGHEST_REDSHIFT
+    for _ in range(60):
+        middle = (low + high) / 2
+        seen = mag_limit + cosmology.distance_modulus(middle) <= flux_limit
+        low, high = (middle, high) if seen else (low, middle)
+    return low
+
+
+def choose_selection(
+    options: SelectionOptions, recorded: Mapping[str, Any], cosmology: Cosmology, progress: Progress
+) -> Selection:
+    """Combine the options with the limits that a mock records, which no sample can go past."""
+    options.allow_one_of("sample", "mag_limit")
+    if recorded.get("format") != "fofmpi mock":
+        recorded = {}
+
+    def tightest(name: str, choose: Any, *others: float | None) -> float | None:
+        limits = [getattr(options, name), recorded.get(name), *others]
+        return choose((limit for limit in limits if limit is not None), default=None)
+
+    mag_limit = sample_magnitude(options.sample, cosmology) if options.sample else options.mag_limit
+    flux_limit = tightest("flux_limit", min) or (SDSS_FLUX_LIMIT if options.sample else None)
+    usual_z_min = usual_z_max = None
+    if mag_limit is not None and flux_limit is not None:
+        depth = complete_to(mag_limit, flux_limit, cosmology)
+        usual_z_min = SAMPLE_Z_MIN if options.z_min is None else None
+        usual_z_max = depth if options.z_max is None else None
+        if (options.z_max or 0) > depth * 1.01:
+            progress.warn(f"The sample is complete only to z = {depth:.4f}, short of --z-max.")
+    if mag_limit is not None and "faintest" in recorded:
+        faintest = recorded["faintest"] + 5 * np.log10(cosmology.h0 / recorded["h0"])
+        if mag_limit > faintest:
+            progress.warn(
+                f"The mock's box is complete only to {faintest:.2f} mag, short of the sample."
+            )
+    z_min, z_max = tightest("z_min", max, usual_z_min), tightest("z_max", min, usual_z_max)
+    return Selection(z_min, z_max, mag_limit, flux_limit, options.sample)

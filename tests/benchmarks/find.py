@@ -18,6 +18,6 @@ def run(bench):
     runs = {ranks: find(bench, 25_000_000, ranks) for ranks in (1, 2)}
     bench.report("speed of 2 ranks over 1, 25 million", runs[1][0] / runs[2][0], "≥ 1.4")
     for ranks, (seconds, summary) in runs.items():
-        memory = summary["balance"]["total_memory_bytes"] / summary["n_rows"]
+        memory = summary["total_memory_bytes"] / summary["n_rows"]
         detail = f"{seconds:.2f} s: {stages(summary)}"
         bench.report(f"peak bytes a galaxy, summed over {ranks} ranks", memory, "≤ 200", detail)

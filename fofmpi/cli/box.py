@@ -1,0 +1,57 @@
+"""Make a periodic box of galaxies: synthetic, or a halo catalogue filled by the same model."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from fofmpi.cli.arguments import add_options, add_output
+from fofmpi.cli.console import labelled, timings
+from fofmpi.mock.box import make_box
+from fofmpi.mock.box_options import BoxOptions
+from fofmpi.parallel.world import World
+
+EXAMPLES = """examples:
+  fofmpi box -o box.h5
+  mpiexec -n 8 fofmpi box -o box.h5 --box-size 500 --h0 67.7 --omega-m 0.31 --sigma8 0.81 --seed 3
+  fofmpi box -o box.h5 --halos out_100.list"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "fofmpi box -o box.h5 [options]"
+    add_output(parser, "box.h5")
+    add_options(parser, BoxOptions)
+
+
+def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
+    return make_box(comm=world, **arguments).summary
+
+
+def describe(summary: dict[str, Any]) -> str:
+    galaxies = f"{summary['n_galaxies']:,} in {summary['n_haloes']:,} haloes"
+    ending = [("galaxies", galaxies), ("time", timings(summary)), ("output", summary["output"])]
+    return labelled([*box_lines(summary), *ending])
+
+
+def box_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
+    def listed(prefix: str) -> str:
+        items = (item for item in summary.items() if item[0].startswith(prefix))
+        return ", ".join(f"{key.removeprefix(prefix)} = {value}" for key, value in items)
+
+    size, layout = summary["box_size"], summary.get("layout")
+    source = f"{summary['inputs'][0]}" + (f", laid out as {layout}" if layout else "")
+    masses = f"{summary.get('mass_definition')}; r200 "
+    masses += "is the input's" if "column_halo_radius" in summary else "is derived from them"
+    origin = summary.get("magnitudes", "the model")
+    return [
+        ("input", source),
+        ("columns", listed("column_")),
+        ("units", listed("unit_")),
+        ("masses", masses if layout else None),
+        (
+            "cosmology",
+            summary["cosmology"] + (f", σ8 = {summary['sigma8']:g}" if "sigma8" in summary else ""),
+        ),
+        ("box", f"{size:.5g} Mpc ({size * summary['h0'] / 100:.5g} Mpc/h); seed {summary['seed']}"),
+        ("magnitudes", f"from {origin}, down to {summary['faintest']:.2f} mag"),
+    ]

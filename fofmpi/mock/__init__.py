@@ -1,0 +1,1 @@
+"""Galaxy boxes, synthetic or simulated, and the light cones made from them."""

@@ -1,0 +1,29 @@
+"""Give galaxies magnitudes by abundance matching, without scatter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fofmpi.parallel.sorting import Sorter
+from fofmpi.parallel.world import World
+from fofmpi.survey.selection import PAPER_H
+
+# A Schechter function fitted to the densities of the paper's six samples: Mpc⁻³, mag and slope.
+PHI_STAR, MAG_STAR, ALPHA = 0.00453, -21.74, -1.072
+
+
+def match_abundance(stellar_mass: np.ndarray, volume: float, h: float, world: World) -> np.ndarray:
+    """Galaxies with no stellar mass get NaN, and are never seen."""
+    known = stellar_mass > 0
+    # The bits of a positive float rise with it.
+    sorter = Sorter(2**62 - 1 - (stellar_mass[known].view(np.int64) >> 1), world)
+    count = len(sorter.send(stellar_mass[known]))
+    place = sorter.send_back(world.block_starts(count)[world.rank] + np.arange(count))
+
+    mags, step = np.linspace(-26, 0, 5201, retstep=True)
+    light = 10 ** (0.4 * (MAG_STAR - mags))
+    brighter = np.cumsum(0.4 * np.log(10) * PHI_STAR * light ** (ALPHA + 1) * np.exp(-light) * step)
+    density = (place + 0.5) / volume * (PAPER_H / h) ** 3
+    abs_mag = np.full(len(known), np.nan)
+    abs_mag[known] = np.interp(np.log(density), np.log(brighter), mags + step / 2)
+    return abs_mag + 5 * np.log10(h / PAPER_H)

@@ -1,0 +1,99 @@
+"""The options that say which box to use."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fofmpi.cosmology import Cosmology
+from fofmpi.errors import InputError
+from fofmpi.io.source import FormatOptions
+from fofmpi.mock.halo_model import MASS_DEFINITIONS, Universe
+from fofmpi.mock.layouts import LAYOUTS
+from fofmpi.options import Options, option
+from fofmpi.survey.columns import RankingOptions, column_option
+
+PAPER_BOX_SIZE = 137.0
+PAPER_UNIVERSE = Universe(h0=73.0, omega_m=0.25, omega_b=0.045, sigma8=0.9, n_s=1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UniverseOptions(Options):
+    """The box and its cosmology (from its file, else the paper's)"""
+
+    seed: int = option(0, int, "of all random numbers", least=0, most=2**63 - 1)
+    box_size: float | None = option(
+        None, float, "the side: in a file's own length unit, or in Mpc with no file (137)", above=0
+    )
+    h0: float | None = option(None, float, "Hubble constant in km/s/Mpc (73)", least=30, most=200)
+    omega_m: float | None = option(None, float, "matter density (0.25)", least=0.1, most=1)
+    omega_b: float | None = option(None, float, "baryon density (0.045)", least=0.005, most=0.09)
+    sigma8: float | None = option(None, float, "amplitude of linear power (0.9)", least=0.3, most=2)
+    n_s: float | None = option(None, float, "its primordial slope (1)", least=0.5, most=1.5)
+    faintest: float = option(
+        -15.0, float, "the faintest absolute magnitude of model galaxies", least=-24, most=-10
+    )
+    halos: Any = option(
+        None,
+        str,
+        "fill these haloes (a Rockstar list, or any table)",
+        metavar="FILE",
+        also=(object,),
+    )
+    cosmology: Any = option(None, object, "a flat astropy cosmology, in place of h0 and omega_m")
+
+    def choose_universe(self, recorded: Mapping[str, Any]) -> tuple[Universe, Cosmology]:
+        given = {name: getattr(self, name) for name in self.given(*vars(PAPER_UNIVERSE))}
+        cosmology = None
+        if self.cosmology is not None:
+            self.allow_one_of("cosmology", "h0")
+            self.allow_one_of("cosmology", "omega_m")
+            cosmology = Cosmology.from_astropy(self.cosmology)
+            given |= {"h0": cosmology.h0, "omega_m": cosmology.omega_m}
+        known = {name: recorded[name] for name in vars(PAPER_UNIVERSE) if name in recorded}
+        for name in given.keys() & known.keys():
+            if abs(given[name] / known[name] - 1) > 1e-3:
+                raise InputError(
+                    f"The box was made with {name} = {known[name]:g}, not {given[name]:g}."
+                )
+        universe = Universe(**vars(PAPER_UNIVERSE) | given | known)
+        return universe, cosmology or Cosmology(universe.h0, universe.omega_m)
+
+
+def _unit_option(what: str) -> Any:
+    return option(None, str, what, metavar="UNIT")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayoutOptions(Options):
+    """A simulation's columns and units (known layouts need none of these)"""
+
+    layout: str | None = option(
+        None, str, "whose names and units", choices=tuple(LAYOUTS), metavar="NAME"
+    )
+    position: tuple[str, ...] | None = option(
+        None, str, "columns", many=True, metavar=("X", "Y", "Z")
+    )
+    velocity: tuple[str, ...] | None = option(
+        None, str, "columns", many=True, metavar=("VX", "VY", "VZ")
+    )
+    host: str | None = column_option("a label that a halo's galaxies share")
+    id: str | None = column_option("a galaxy's label, which equals the host's for a central")
+    type: str | None = column_option("or a column that is 0 for a central")
+    central: str | None = column_option("or one that is 1 for a central")
+    parent: str | None = column_option("in a halo catalogue, a column that is -1 for a host")
+    halo_mass: str | None = column_option("the halo's mass, read from the central's row")
+    halo_radius: str | None = column_option("its radius (else derived from the mass)")
+    mass_definition: str | None = option(None, str, "of those two", choices=MASS_DEFINITIONS)
+    length_unit: str | None = _unit_option("of positions, such as Mpc/h or kpc")
+    radius_unit: str | None = _unit_option("of the radius (as positions)")
+    velocity_unit: str | None = _unit_option("of velocities (km/s)")
+    mass_unit: str | None = _unit_option('of the halo mass, such as "1e10 Msun/h"')
+    stellar_mass_unit: str | None = _unit_option("of the stellar mass, such as Msun/h2")
+    mag_unit: str | None = option(None, str, "of magnitudes", choices=("mag", "mag-5logh"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoxOptions(FormatOptions, RankingOptions, LayoutOptions, UniverseOptions):
+    """All the options of `box`."""

@@ -1,0 +1,133 @@
+"""Fill haloes with galaxies, by the conditional luminosity function of Cacciato et al. (2009).
+
+Their masses are M180b in M☉/h, and their luminosities are in L☉/h², in the SDSS r band.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fofmpi import nfw
+from fofmpi.constants import GRAVITY
+from fofmpi.cosmology import Cosmology
+from fofmpi.mock.galaxy_box import wrapped
+from fofmpi.mock.halo_model import HaloModel
+from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.world import World
+from fofmpi.streams import Streams
+
+# Their table 3, WMAP3.
+LOG_L0, LOG_M1, GAMMA_1, GAMMA_2, CENTRAL_SCATTER = 9.935, 11.07, 3.273, 0.255, 0.143
+A_1, A_2, LOG_M2 = 0.501, 2.106, 14.28
+B_0, B_1, B_2 = -0.766, 1.008, -0.094
+SATELLITE_CUT = 0.562  # of the central's median luminosity
+SUN_MAG = 4.76
+
+# These two normalise the luminosity function, to the densities of the six samples of Duarte &
+# Mamon (2014) in their cosmology. Nothing else in the model is fitted.
+BRIGHTENING = 0.56  # mag
+MASS_SHIFT = 0.21  # dex: a halo is filled as if it were this much lighter
+
+# Our own plain relation: log10 M*/L at 1e10 L☉, its slope with log10 L, and its scatter.
+MASS_TO_LIGHT = 0.3, 0.15, 0.12
+
+
+def log_central_luminosity(log_mass: np.ndarray) -> np.ndarray:
+    excess = log_mass - LOG_M1
+    return LOG_L0 + GAMMA_1 * excess - (GAMMA_1 - GAMMA_2) * np.log10(1 + 10**excess)
+
+
+def magnitude(log_luminosity: np.ndarray, h: float) -> np.ndarray:
+    return SUN_MAG - BRIGHTENING + 5 * np.log10(h) - 2.5 * log_luminosity
+
+
+def brightest_central(m200: np.ndarray, model: HaloModel, h: float) -> np.ndarray:
+    """The magnitude that a halo's central passes only one time in 700."""
+    log_mass = np.log10(model.mass_as("180m", m200) * h) - MASS_SHIFT
+    return magnitude(log_central_luminosity(log_mass) + 3 * CENTRAL_SCATTER, h)
+
+
+def populate(
+    haloes: Columns,
+    model: HaloModel,
+    cosmology: Cosmology,
+    size: float,
+    faintest: float,
+    world: World,
+) -> Columns:
+    """Return galaxies, with each halo's central before its satellites."""
+    h, streams = cosmology.h, Streams(haloes["key"])
+    floor = (magnitude(np.zeros(1), h)[0] - faintest) / 2.5
+    outer_mass = model.mass_as("180m", haloes["m200"])
+    log_mass = np.log10(outer_mass * h) - MASS_SHIFT
+    central = log_central_luminosity(log_mass) + CENTRAL_SCATTER * streams.normal("central")
+    lit = np.flatnonzero(central >= floor)
+    parent, satellite, draws = _draw_satellites(log_mass[lit], floor, streams[lit])
+    host = lit[parent]
+    offset, motion = _orbits(
+        {name: haloes[name][host] for name in ("m200", "r200")}, outer_mass[host], model, draws
+    )
+
+    order = np.argsort(np.concatenate([lit, host]), kind="stable")
+
+    def joined(of_centrals: np.ndarray, of_satellites: np.ndarray) -> np.ndarray:
+        return np.concatenate([of_centrals, of_satellites])[order]
+
+    halo, at_rest = joined(lit, host), np.zeros((len(lit), 3))
+    is_central = order < len(lit)
+    log_luminosity = joined(central[lit], satellite)
+    first_row = world.block_starts(len(order))[world.rank]
+    return {
+        "position": wrapped(haloes["position"][halo] + joined(at_rest, offset), size),
+        "velocity": haloes["velocity"][halo] + joined(at_rest, motion),
+        "abs_mag": magnitude(log_luminosity, h),
+        "stellar_mass": _stellar_mass(
+            magnitude(log_luminosity, h), Streams(joined(streams.keys[lit], draws.keys))
+        ),
+        "host_id": first_row + np.flatnonzero(is_central)[np.cumsum(is_central) - 1],
+        "is_central": is_central,
+        "host_position": haloes["position"][halo],
+        "m200": haloes["m200"][halo],
+        "r200": haloes["r200"][halo],
+    }
+
+
+def _draw_satellites(
+    log_mass: np.ndarray, floor: float, streams: Streams
+) -> tuple[np.ndarray, np.ndarray, Streams]:
+    """dN/dlnL = φ (L/L*)^(α+1) exp(−(L/L*)²): draw the power law, and thin it by the cut-off."""
+    log_cut = log_central_luminosity(log_mass) + np.log10(SATELLITE_CUT)
+    slope = -1 + A_1 * (1 - 2 / np.pi * np.arctan(A_2 * (log_mass - LOG_M2)))
+    amplitude = 10 ** (B_0 + B_1 * (log_mass - 12) + B_2 * (log_mass - 12) ** 2)
+    faint = 10 ** (slope * (floor - log_cut))
+    bright = np.minimum(4.0**slope, faint)  # past 4 L*, the cut-off keeps one in ten million
+    parent, draws = streams.repeat(
+        streams.poisson("satellites", amplitude * (bright - faint) / slope)
+    )
+    ratio = (faint[parent] + draws.uniform("light") * (bright - faint)[parent]) ** (
+        1 / slope[parent]
+    )
+    kept = draws.uniform("cut-off") < np.exp(-(ratio**2))
+    return parent[kept], (log_cut[parent] + np.log10(ratio))[kept], draws[kept]
+
+
+def _orbits(
+    host: Columns, outer_mass: np.ndarray, model: HaloModel, draws: Streams
+) -> tuple[np.ndarray, np.ndarray]:
+    """Satellites follow the NFW profile out to r180b, about 1.8 r200, as they were counted."""
+    concentration = model.at(model.concentration, host["m200"])
+    outermost = nfw.enclosed(concentration) * outer_mass / host["m200"]
+    x = nfw.radius_enclosing(draws.uniform("radius") * outermost)
+    dispersion = nfw.jeans_dispersion(x, concentration) * np.sqrt(
+        GRAVITY * host["m200"] / host["r200"]
+    )
+    radius = x / concentration * host["r200"]
+    return radius[:, None] * draws.directions("place"), dispersion[:, None] * draws.normal_vectors(
+        "speed"
+    )
+
+
+def _stellar_mass(abs_mag: np.ndarray, streams: Streams) -> np.ndarray:
+    level, slope, scatter = MASS_TO_LIGHT
+    log_light = 0.4 * (SUN_MAG - abs_mag)
+    return 10 ** (log_light + level + slope * (log_light - 10) + scatter * streams.normal("stars"))

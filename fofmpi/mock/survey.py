@@ -1,0 +1,173 @@
+"""Make a mock redshift survey from a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi.constants import HIGHEST_REDSHIFT, SQUARE_DEGREES_PER_STERADIAN
+from fofmpi.errors import InputError
+from fofmpi.io.columns import MOCK
+from fofmpi.io.job import Job, OutputPath, start_job
+from fofmpi.io.result import Result
+from fofmpi.io.table import InputTable, input_paths
+from fofmpi.kernels.cone import Census
+from fofmpi.mock.box import build_box
+from fofmpi.mock.box_options import BoxOptions
+from fofmpi.mock.galaxy_box import GalaxyBox
+from fofmpi.mock.light_cone import WAY_OUT, LightCone, Survey, expected_galaxies
+from fofmpi.mock.simulated import read_galaxy_box
+from fofmpi.mock.simulation_table import SimulationTable
+from fofmpi.options import Options, option
+from fofmpi.parallel.memory import require_memory
+from fofmpi.survey.footprint import SHAPES, Cap, parse_footprint
+from fofmpi.survey.selection import (
+    SAMPLE_Z_MIN,
+    SAMPLES,
+    SDSS_FLUX_LIMIT,
+    complete_to,
+    sample_magnitude,
+)
+
+PAPER_AREA = 2.2 * SQUARE_DEGREES_PER_STERADIAN
+CAP_CENTRE = 180.0, 30.0
+BYTES_A_ROW = 73
+BYTES_WHILE_WRITING = 16  # an image's row and copy, twice over while they are joined
+_ROWS_A_WRITE = 1 << 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyOptions(Options):
+    """The survey"""
+
+    footprint: str | None = option(None, str, f"{SHAPES} (a cap of 2.2 sr)", metavar="SHAPE")
+    area: float | None = option(None, float, "or a cap of this many deg²", above=0, most=41253)
+    flux_limit: float = option(
+        SDSS_FLUX_LIMIT, float, "faintest apparent magnitude", least=0, most=60
+    )
+    z_min: float | None = option(
+        None, float, "lowest observed redshift", least=0, most=HIGHEST_REDSHIFT
+    )
+    z_max: float | None = option(
+        None, float, "highest observed redshift", above=0, most=HIGHEST_REDSHIFT
+    )
+    redshift_error: float = option(
+        0.0, float, "rms error in km/s, rest frame", least=0, most=20_000
+    )
+
+    def survey(self, seed: int) -> Survey:
+        self.allow_one_of("footprint", "area")
+        z_min, z_max = self.z_min or 0.0, self.z_max or HIGHEST_REDSHIFT
+        if z_min >= z_max:
+            raise InputError("--z-min must be below --z-max.")
+        cap = Cap.of_area(self.area or PAPER_AREA, *CAP_CENTRE)
+        footprint = cap if self.footprint is None else parse_footprint(self.footprint)
+        return Survey(footprint, self.flux_limit, z_min, z_max, self.redshift_error, seed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MockOptions(BoxOptions, SurveyOptions):
+    """All the options of `mock`."""
+
+
+def make_mock(
+    box: Any = None,
+    output: OutputPath = None,
+    *,
+    overwrite: bool = False,
+    comm: Any = None,
+    **options: Any,
+) -> Result:
+    """Make a flux-limited light cone from a box of galaxies or, with none, the synthetic box.
+
+    `box` is a path, a list of paths, a table, or what `make_box` returned. The options are those
+    of `fofmpi mock`, with underscores.
+    """
+    inputs = input_paths(box) + input_paths(options.get("halos"))
+    with start_job("make_mock", inputs, output, overwrite, comm) as job:
+        chosen = MockOptions.from_keywords(options)
+        survey = chosen.survey(chosen.seed)
+        return _observe(_choose_box(box, chosen, job), survey, chosen, job)
+
+
+def _choose_box(box: Any, options: MockOptions, job: Job) -> GalaxyBox:
+    if box is None:
+        return build_box(options, job)
+    if options.halos is not None:
+        raise InputError("Give a box of galaxies or --halos, not both.")
+    with job.progress.stage("read"):
+        return read_galaxy_box(
+            SimulationTable(InputTable(box, options, job.world), options, job.progress)
+        )
+
+
+def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> Result:
+    world, output = job.world, job.output
+    with job.progress.stage("cone"):
+        expected = expected_galaxies(box, survey, world)
+        what = f"A cone of {expected:,.0f} galaxies"
+        require_memory(
+            expected * (BYTES_WHILE_WRITING + BYTES_A_ROW * output.in_memory), what, WAY_OUT, world
+        )
+        output.expect(expected * BYTES_A_ROW * 0.9)
+        cone = LightCone(box, survey, world)
+        images = np.concatenate([found.copy() for found, _ in cone.select()], axis=1)
+        if (count := world.sum(images.shape[1])) == 0:
+            raise InputError("No galaxy of the box falls within the survey's limits.")
+    with job.progress.stage("write"):
+        limits = _sample_limits(box, survey)
+        census = Census(limits, len(cone.copies))
+        counted = np.where(cone.galaxies["group_size"] >= 3, cone.galaxies["group"], -1)
+        empty = cone.describe(images[:, :0])
+        output.reserve("galaxies", {name: empty[name] for name in MOCK}, MOCK, images.shape[1])
+        for start in range(0, images.shape[1], _ROWS_A_WRITE):
+            batch = images[:, start : start + _ROWS_A_WRITE]
+            rows = cone.describe(batch)
+            census.add(
+                batch[1],
+                counted[batch[0]],
+                rows["abs_mag"],
+                rows["z"],
+                rows["split"].view(np.uint8),
+            )
+            output.put("galaxies", start, rows)
+
+    record = box.record | box.cosmology.record() | survey.footprint.record()
+    record |= {
+        name: getattr(options, name)
+        for name in ("seed", "flux_limit", "z_min", "z_max", "redshift_error")
+    }
+    record |= {"area": survey.footprint.area, "box_size": box.size, "n_box_galaxies": cone.box_rows}
+    record |= {"n_copies": len(cone.copies), "n_galaxies": count}
+    samples = _sample_table(box, survey, limits, world.sum(census.counts))
+    return job.finish("fofmpi mock", record, samples=samples)
+
+
+def _sample_limits(box: GalaxyBox, survey: Survey) -> np.ndarray:
+    mags = [sample_magnitude(number, box.cosmology) for number in SAMPLES]
+    depths = [min(complete_to(mag, survey.flux_limit, box.cosmology), survey.z_max) for mag in mags]
+    return np.column_stack([mags, np.full(len(mags), max(SAMPLE_Z_MIN, survey.z_min)), depths])
+
+
+def _sample_table(
+    box: GalaxyBox, survey: Survey, limits: np.ndarray, counts: np.ndarray
+) -> list[dict[str, Any]]:
+    steradians = survey.footprint.area / SQUARE_DEGREES_PER_STERADIAN
+    return [
+        {
+            "sample": number,
+            "mag_limit": mag,
+            "z_max": z_max,
+            "n_galaxies": galaxies,
+            "density": galaxies / (steradians * box.cosmology.shell_volume(z_min, z_max)),
+            "n_true_groups": groups,
+            "split_fraction": split / groups if groups else None,
+            "complete": mag <= box.record["faintest"],
+        }
+        for number, (mag, z_min, z_max), (galaxies, groups, split) in zip(
+            SAMPLES, limits, counts, strict=True
+        )
+        if z_min < z_max
+    ]

@@ -1,0 +1,134 @@
+"""The part of the sky that a survey covers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi import sky
+from fofmpi.constants import FULL_SKY
+from fofmpi.errors import InputError
+
+SHAPES = "full, cap:RA,DEC,RADIUS or rect:RA1,RA2,DEC1,DEC2, in degrees"
+
+
+class Footprint:
+    """The full sky, and what every other footprint offers. Vectors are unit ones, (3, n)."""
+
+    @property
+    def area(self) -> float:
+        """In deg²."""
+        return FULL_SKY
+
+    def depth(self, vectors: np.ndarray) -> np.ndarray:
+        """Degrees to the edge. Outside it is negative, and may understate the distance."""
+        return np.full(vectors.shape[1], 180.0)
+
+    def contains(self, vectors: np.ndarray) -> np.ndarray:
+        return np.ones(vectors.shape[1], bool)
+
+    def may_touch(self, vectors: np.ndarray, radii: np.ndarray) -> np.ndarray:
+        """False only for discs that surely lie outside."""
+        return self.depth(vectors) >= -radii - 1e-6
+
+    def record(self) -> dict[str, Any]:
+        return {"footprint": "full"}
+
+
+@dataclass(frozen=True)
+class Cap(Footprint):
+    ra: float
+    dec: float
+    radius: float
+
+    @classmethod
+    def of_area(cls, area: float, ra: float, dec: float) -> Cap:
+        return cls(ra, dec, math.degrees(2 * math.asin(math.sqrt(min(area / FULL_SKY, 1)))))
+
+    @property
+    def area(self) -> float:
+        return FULL_SKY * math.sin(math.radians(self.radius) / 2) ** 2
+
+    def depth(self, vectors: np.ndarray) -> np.ndarray:
+        if self.radius >= 180:
+            return super().depth(vectors)
+        offsets = vectors - sky.unit_vectors(np.array([self.ra]), np.array([self.dec]))
+        return self.radius - 2 * _arcsine(np.sqrt(sky.dot(offsets, offsets)) / 2)
+
+    def contains(self, vectors: np.ndarray) -> np.ndarray:
+        offsets = vectors - sky.unit_vectors(np.array([self.ra]), np.array([self.dec]))
+        return sky.dot(offsets, offsets) <= 4 * self.area / FULL_SKY * (1 + 1e-12)
+
+    def record(self) -> dict[str, Any]:
+        return {"footprint": f"cap:{self.ra!r},{self.dec!r},{self.radius!r}"}
+
+
+@dataclass(frozen=True)
+class Rectangle(Footprint):
+    """It runs eastwards from `west` to `east`, through RA = 0 if it must."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+
+    @property
+    def width(self) -> float:
+        return (self.east - self.west) % 360 or 360
+
+    @property
+    def area(self) -> float:
+        sines = math.sin(math.radians(self.north)) - math.sin(math.radians(self.south))
+        return self.width * math.degrees(sines)
+
+    def depth(self, vectors: np.ndarray) -> np.ndarray:
+        ra, dec = sky.angles(vectors)
+        depth = super().depth(vectors)
+        if self.south > -90:
+            depth = np.minimum(depth, dec - self.south)
+        if self.north < 90:
+            depth = np.minimum(depth, self.north - dec)
+        if self.width == 360:
+            return depth
+        inside = self.width / 2 - np.abs((ra - self.west - self.width / 2 + 180) % 360 - 180)
+        sideways = np.sin(np.radians(np.clip(inside, -90, 90))) * np.hypot(vectors[0], vectors[1])
+        return np.minimum(depth, _arcsine(sideways))
+
+    def contains(self, vectors: np.ndarray) -> np.ndarray:
+        ra, dec = sky.angles(vectors)
+        slack = 1e-11  # a galaxy given exactly on the edge has been through a vector and back
+        eastwards = (ra - self.west + slack) % 360
+        within = (dec >= self.south - slack) & (dec <= self.north + slack)
+        return within & (eastwards <= self.width + 2 * slack)
+
+    def record(self) -> dict[str, Any]:
+        return {"footprint": f"rect:{self.west!r},{self.east!r},{self.south!r},{self.north!r}"}
+
+
+def parse_footprint(text: str) -> Footprint:
+    shape, *words = text.lower().replace(":", " ").replace(",", " ").split() or [""]
+    try:
+        values = [float(word) for word in words]
+    except ValueError:
+        values = [math.nan]
+    cause = f"Give {SHAPES}."
+    if not all(map(math.isfinite, values)):
+        pass
+    elif shape in ("full", "full-sky") and not values:
+        return Footprint()
+    elif shape == "cap" and len(values) == 3:
+        if abs(values[1]) <= 90 and 0 < values[2] <= 180:
+            return Cap(*values)
+        cause = "Dec must be within ±90°, and the radius above 0 and up to 180°."
+    elif shape in ("rect", "rectangle") and len(values) == 4:
+        if -90 <= values[2] < values[3] <= 90 and 0 < abs(values[1] - values[0]) <= 360:
+            return Rectangle(*values)
+        cause = "The two RAs must differ, and DEC1 must be below DEC2, both within ±90°."
+    raise InputError(f'--footprint cannot be "{text}". {cause}')
+
+
+def _arcsine(values: np.ndarray) -> np.ndarray:
+    return np.degrees(np.arcsin(np.clip(values, -1, 1)))

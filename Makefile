@@ -18,9 +18,7 @@ install: .venv/installed
 	touch $@
 
 run: install
-	mkdir -p output
-	.venv/bin/python tests/support/example.py 200000 output/example.h5
-	env mpiexec -n $(RANKS) fofmpi find output/example.h5 -o output/groups.h5 --h0 100 --overwrite
+	env mpiexec -n $(RANKS) fofmpi run -o output
 
 test: install
 	.venv/bin/python -m pytest $(TESTS)

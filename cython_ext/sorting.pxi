@@ -1,8 +1,13 @@
 # Sorting for the members of one group, of which there are mostly two or three.
 
-cdef void sort_values(double *values, Py_ssize_t count) noexcept nogil:
+ctypedef fused Sortable:
+    double
+    int64_t
+
+
+cdef inline void sort_values(Sortable *values, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i, j, below, equal
-    cdef double value, pivot
+    cdef Sortable value, pivot
     while count > 12:
         value, pivot = values[count // 4], values[count // 2]
         pivot = max(min(value, pivot), min(max(value, pivot), values[3 * (count // 4)]))

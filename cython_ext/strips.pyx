@@ -120,3 +120,12 @@ def unite_pairs(int32_t[::1] forest, const int64_t[::1] first, const int64_t[::1
 
 def instruction_set():
     return "avx2" if use_avx2() else "portable"
+
+
+def roots_of(int32_t[::1] forest, const int64_t[::1] nodes):
+    roots = np.empty(nodes.shape[0], np.int64)
+    cdef int64_t[::1] root = roots
+    cdef Py_ssize_t k
+    for k in range(nodes.shape[0]):
+        root[k] = find_root(&forest[0], nodes[k])
+    return roots

@@ -9,37 +9,41 @@ from fofmpi.errors import FofmpiWarning, InputError, RunError
 from fofmpi.version import __version__
 
 if TYPE_CHECKING:
-    from fofmpi.groups.find import find_groups
-    from fofmpi.groups.linking import link
-    from fofmpi.io.result import Result, read
-    from fofmpi.mock.box import make_box
-    from fofmpi.mock.survey import make_mock
-    from fofmpi.theory import predict_lengths
+    from fofmpi.groups.find import find_groups as find_groups
+    from fofmpi.groups.linking import link as link
+    from fofmpi.io.result import Result as Result
+    from fofmpi.io.result import read as read
+    from fofmpi.mock.box import make_box as make_box
+    from fofmpi.mock.survey import make_mock as make_mock
+    from fofmpi.quality.evaluate import evaluate as evaluate
+    from fofmpi.quality.recommend import recommend as recommend
+    from fofmpi.quality.sweep import sweep as sweep
+    from fofmpi.report.build import make_report as make_report
+    from fofmpi.study.run import run_study as run_study
+    from fofmpi.study.slurm import submit as submit
+    from fofmpi.study.status import study_status as study_status
+    from fofmpi.theory import predict_lengths as predict_lengths
 
 # Each is imported on first use, because every rank pays for every import.
 _HOMES = {
     "Result": "io.result",
+    "evaluate": "quality.evaluate",
     "find_groups": "groups.find",
     "link": "groups.linking",
     "make_box": "mock.box",
     "make_mock": "mock.survey",
     "predict_lengths": "theory",
     "read": "io.result",
+    "recommend": "quality.recommend",
+    "make_report": "report.build",
+    "run_study": "study.run",
+    "study_status": "study.status",
+    "submit": "study.slurm",
+    "sweep": "quality.sweep",
 }
 
-__all__ = [
-    "FofmpiWarning",
-    "InputError",
-    "Result",
-    "RunError",
-    "__version__",
-    "find_groups",
-    "link",
-    "make_box",
-    "make_mock",
-    "predict_lengths",
-    "read",
-]
+__all__ = ["FofmpiWarning", "InputError", "RunError", "__version__"]
+__all__ += sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,7 @@ class Preset(NamedTuple):
     source: str
 
 
+GOALS = ("environment", "cosmography", "followup")
 DEFAULT_PRESET = "environment"
 PRESETS = {
     "environment": Preset(0.07, 1.1, "Duarte & Mamon 2014, for environment studies"),

@@ -28,6 +28,13 @@ COMMANDS = {
     "find": "find the groups in a redshift survey",
     "box": "make a periodic box of galaxies",
     "mock": "make a mock survey from a box",
+    "evaluate": "score groups against the truth",
+    "sweep": "score a grid of linking lengths, and recommend the best",
+    "recommend": "choose again from a sweep, by other rules",
+    "report": "draw figures, and one HTML page",
+    "run": "do a whole study, from box to report",
+    "submit": "do a study as SLURM jobs",
+    "status": "show how far a study has come",
     "theory": "predict linking lengths, or explain some",
 }
 EXAMPLES = """examples:

@@ -66,17 +66,21 @@ def sample_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
         name for name in ("sample", "z_min", "z_max", "mag_limit", "flux_limit") if name in summary
     ]
     area = f" ({summary['area']:,.5g} deg²)" if summary.get("area") else ""
+    density = summary.get("density_source") and (
+        f"{number(summary['density'])} Mpc⁻³, from {summary['density_source']}{area}"
+    )
     return [
         ("columns", ", ".join(columns)),
         ("cosmology", f"{summary['cosmology']}; {summary['distance']} distances"),
         ("selection", ", ".join(f"{name} = {summary[name]:.5g}" for name in limits)),
         ("galaxies", f"{summary['n_galaxies']:,} of {summary['n_rows']:,} rows"),
-        ("density", f"{number(summary['density'])} Mpc⁻³, from {summary['density_source']}{area}"),
+        ("density", density),
     ]
 
 
 def _lengths(summary: dict[str, Any]) -> str:
     named = f" (preset {summary['preset']})" if "preset" in summary else ""
+    named += f" (tuned for {summary['goal']})" if "goal" in summary else ""
     return (
         f"b_perp = {number(summary['b_perp'])}, b_par = {number(summary['b_par'])}{named}: "
         f"{summary['link_perp']:.4g} and {summary['link_par']:.4g} Mpc"

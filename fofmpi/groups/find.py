@@ -17,6 +17,7 @@ from fofmpi.io.result import Result
 from fofmpi.io.table import InputTable, input_paths
 from fofmpi.options import Options, option
 from fofmpi.survey.columns import id_request
+from fofmpi.survey.coverage import known_footprint
 from fofmpi.survey.density import DensityOptions, measure_density
 from fofmpi.survey.sample import Sample, SampleOptions, read_sample
 
@@ -65,8 +66,9 @@ def find(inputs: Any, options: FindOptions, job: Job) -> Result:
             table, options, job.progress, id_request(table, options.id, job.progress)
         )
     with stage("density"):
-        density = measure_density(sample, options, job.progress)
-        lengths = resolve_lengths(options, density.separation)
+        footprint = known_footprint(sample, options, job.progress)
+        density = measure_density(sample, footprint, options, job.progress)
+        lengths = resolve_lengths(options, density.separation, job.progress)
     with stage("write"):
         # Written now, these need not stay in memory once they have gone to their domains.
         copied = {name: column for name, column in sample.columns.items() if name in GALAXIES}

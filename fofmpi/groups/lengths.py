@@ -7,8 +7,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from fofmpi.errors import InputError
+from fofmpi.io.result import Result, read_as
 from fofmpi.options import Options, option
-from fofmpi.presets import DEFAULT_PRESET, PRESETS
+from fofmpi.presets import DEFAULT_PRESET, GOALS, PRESETS
+from fofmpi.progress import Progress
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,12 +22,20 @@ class LengthOptions(Options):
     preset: str | None = option(None, str, "named lengths", choices=tuple(PRESETS), metavar="NAME")
     link_perp: float | None = option(None, float, "across the sky, in Mpc", above=0)
     link_par: float | None = option(None, float, "along the line of sight, in Mpc", above=0)
+    tuned: Any = option(
+        None, str, "or those that a sweep recommends", metavar="SWEEP", also=(Result,)
+    )
+    goal: str | None = option(None, str, "for this goal (environment)", choices=GOALS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.require_together("b_perp", "b_par")
         self.require_together("link_perp", "link_par")
-        self.allow_one_of("b_perp", "preset", "link_perp")
+        self.allow_one_of("b_perp", "preset", "link_perp", "tuned")
+        if self.goal is not None and self.tuned is None:
+            raise InputError(
+                f"--goal needs --tuned SWEEP. For the paper's advice, use --preset {self.goal}."
+            )
 
 
 @dataclass(frozen=True)
@@ -35,24 +45,54 @@ class LinkingLengths:
     link_perp: float
     link_par: float
     preset: str | None = None
+    goal: str | None = None
 
     def record(self) -> dict[str, Any]:
         return asdict(self)
 
 
-def resolve_lengths(options: LengthOptions, separation: float) -> LinkingLengths:
+def resolve_lengths(
+    options: LengthOptions, separation: float, progress: Progress
+) -> LinkingLengths:
     """`separation` is the mean one between galaxies, in Mpc."""
     if options.link_perp is not None and options.link_par is not None:
         perp, par = options.link_perp, options.link_par
         return LinkingLengths(perp / separation, par / separation, perp, par)
+    require_separation(separation)
+    preset = goal = None
+    if options.b_perp is not None and options.b_par is not None:
+        perp, par = options.b_perp, options.b_par
+    elif options.tuned is not None:
+        goal = options.goal or GOALS[0]
+        perp, par = _tuned_lengths(options.tuned, goal, separation, progress)
+    else:
+        preset = options.preset or DEFAULT_PRESET
+        perp, par, _ = PRESETS[preset]
+    return LinkingLengths(perp, par, perp * separation, par * separation, preset, goal)
+
+
+def require_separation(separation: float) -> float:
     if math.isnan(separation):
         raise InputError(
             "The galaxies span no volume, so they have no mean separation. "
             "Give --density or --volume, or lengths in Mpc with --link-perp and --link-par."
         )
-    if options.b_perp is not None and options.b_par is not None:
-        preset, perp, par = None, options.b_perp, options.b_par
-    else:
-        preset = options.preset or DEFAULT_PRESET
-        perp, par, _ = PRESETS[preset]
-    return LinkingLengths(perp, par, perp * separation, par * separation, preset)
+    return separation
+
+
+def _tuned_lengths(
+    given: Any, goal: str, separation: float, progress: Progress
+) -> tuple[float, float]:
+    sweep = read_as(given, "sweep")
+    if "recommended/goal" not in sweep.datasets:
+        raise InputError(f"{sweep.path}: recommends no lengths, because it scored too few groups.")
+    row = list(sweep.datasets["recommended/goal"].values).index(goal.encode())
+    perp, par = (
+        float(sweep.datasets[f"recommended/{it}"].values[row]) for it in ("b_perp", "b_par")
+    )
+    if not 1 / 2 < (ratio := separation**-3 / sweep.meta["density"]) < 2:
+        progress.warn(
+            f"This sample is {ratio:.2g} times as dense as the one that the lengths were tuned on, "
+            f"in Mpc⁻³ (for H0 = {sweep.meta['h0']:g} there). Sweep a mock of the same density."
+        )
+    return perp, par

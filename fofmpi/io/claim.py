@@ -7,6 +7,7 @@ import fcntl
 import os
 import re
 import secrets
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,14 +15,12 @@ from pathlib import Path
 from fofmpi.errors import InputError, RunError
 
 
-class Busy(InputError):
-    """Another job is working on the same output."""
-
-
 class Lock:
     """A lock that the system frees when its holder dies."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, patience: float = 0.0) -> None:
+        """Raise BlockingIOError if another still holds it after `patience` seconds."""
+        deadline = time.monotonic() + patience
         self.path = path
         self.is_real = True  # false on a file system without locks
         while True:
@@ -30,7 +29,10 @@ class Lock:
                 fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 os.close(self._descriptor)
-                raise
+                if time.monotonic() >= deadline:
+                    raise
+                time.sleep(0.02)
+                continue
             except OSError:
                 self.is_real = False
             # The last holder may have removed the file between our opening and locking it.
@@ -42,6 +44,15 @@ class Lock:
     def release(self) -> None:
         self.path.unlink(missing_ok=True)
         os.close(self._descriptor)
+
+
+def is_locked(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 class Claim:
@@ -62,7 +73,7 @@ class Claim:
             self._refuse_existing()
             self._lock = Lock(self.path.with_name(f"{stem}.lock"))
         except BlockingIOError:
-            raise Busy(
+            raise InputError(
                 f"{path}: another job is writing it. Wait, or choose another name."
             ) from None
         except OSError as error:
@@ -112,3 +123,11 @@ def whole_file(path: str, overwrite: bool, inputs: Sequence[str] = ()) -> Iterat
             claim.publish()
     finally:
         claim.release()
+
+
+def make_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder: {error.strerror}.") from None
+    return path

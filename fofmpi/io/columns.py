@@ -64,3 +64,57 @@ MOCK = {
     "true_mass": Column("solMass", "M200 of the true group; NaN for a galaxy beyond r200"),
     "split": Column("", "whether the edge of a box copy cuts the true group"),
 }
+
+SCORES = {
+    "true_groups": Column("", "number of scored true groups"),
+    "extracted_groups": Column("", "number of scored extracted groups"),
+    "primary_groups": Column("", "number of scored pairs that share their most massive galaxy"),
+    "true_fragmented": Column("", "fraction of true groups that lead two or more extracted ones"),
+    "true_merged": Column("", "fraction of true groups whose child holds two or more true centres"),
+    "true_secondary": Column("", "fraction of true groups that are not primary"),
+    "true_flagged": Column("", "fraction of rich enough true groups that flags put out of scope"),
+    "extracted_fragments": Column("", "fraction of extracted groups that are fragments"),
+    "extracted_merged": Column("", "fraction of extracted groups with two or more true centres"),
+    "extracted_flagged": Column("", "the same as true_flagged, for extracted groups"),
+    "completeness": Column("", "mean shared members over true members, of primary pairs"),
+    "reliability": Column("", "mean shared members over extracted members, of primary pairs"),
+    "q_global": Column("", "fragmentation and merging, added in quadrature"),
+    "q_local": Column("", "1 - completeness and 1 - reliability, added in quadrature"),
+    "mass_bias": Column("dex", "median of log10(virial mass / true mass), of primary pairs"),
+    "mass_inefficiency": Column("dex", "half its range from the 16th to the 84th percentile"),
+    "mass_inaccuracy": Column("dex", "bias and inefficiency, added in quadrature"),
+    "s_score": Column("", "S of Robotham et al. (2011), over all groups, flagged or not"),
+    "extracted": Column("", "number of extracted groups in each multiplicity bin"),
+    "true": Column("", "number of true groups in each multiplicity bin"),
+}
+
+MATCHES = {
+    **{name: GROUPS[name] for name in ("group_id", "n_members", "centre_row", "mass_virial")},
+    "parent": Column("", "lowest input row of the true group that holds centre_row"),
+    "parent_members": Column("", "number of the parent's members in the sample"),
+    "parent_mass": Column("solMass", "the parent's true mass"),
+    "status": Column("", "primary if it shares its parent's most massive galaxy, else fragment"),
+    "merged": Column("", "whether it holds the most massive galaxies of two or more true groups"),
+    "flagged": Column("", "whether it or its parent has a flagged member"),
+    "scored": Column("", "whether it counts in the scores"),
+    "completeness": Column("", "members shared with the parent, over the parent's"),
+    "reliability": Column("", "members shared with the parent, over its own"),
+}
+
+EXAMPLE = {
+    **{name: GALAXIES[name] for name in ("ra", "dec", "z", "group_id")},
+    "true_group": Column("", "lowest input row of the galaxy's true group"),
+}
+
+RECOMMENDED = {
+    "goal": Column("", "the science goal"),
+    "rule": Column("", "how the cell was chosen"),
+    "b_perp": Column("", "transverse length, in mean separations"),
+    "b_par": Column("", "line-of-sight length, in mean separations"),
+    **{
+        f"{name}_{end}": Column("", f"{word} {name} among the cells that are as good within errors")
+        for name in ("b_perp", "b_par")
+        for end, word in (("low", "least"), ("high", "greatest"))
+    },
+    "on_edge": Column("", "whether the cell is on the edge of the grid"),
+}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -23,10 +23,11 @@ OutputPath = str | os.PathLike[str] | None
 
 @dataclass(frozen=True)
 class Caller:
-    """The command line's words, and its way to show progress."""
+    """Who is calling: the command line's words, and its way to show progress."""
 
     command: str
-    progress: type[Progress] = Progress
+    progress: Callable[..., Progress] = Progress
+    digest: str | None = None  # of all that a study's stage depends on
 
 
 caller: ContextVar[Caller | None] = ContextVar("caller", default=None)
@@ -37,11 +38,16 @@ class Job:
     world: World
     progress: Progress
     output: Output
-    command: str
+    called: Caller
 
     def finish(self, format: str, record: Mapping[str, Any], **summary: Any) -> Result:
         """Publish the output. `record` goes into the file and the summary, the rest only there."""
-        record = {"command": self.command, **record, "warnings": self.progress.warnings or None}
+        record = {
+            "command": self.called.command,
+            "digest": self.called.digest,
+            **record,
+            "warnings": self.progress.warnings or None,
+        }
         result = self.output.finish(format, record)
         run = {"output": result.path, "ranks": self.world.size, "seconds": self.progress.seconds}
         peak = peak_memory()
@@ -59,7 +65,7 @@ def start_job(
 ) -> Iterator[Job]:
     called = caller.get() or Caller(f"fofmpi.{name}")
     with enter(comm) as world, open_output(output, overwrite, inputs, world) as opened:
-        yield Job(world, called.progress(speaks=world.is_root), opened, called.command)
+        yield Job(world, called.progress(speaks=world.is_root), opened, called)
 
 
 def plain(value: Any) -> Any:

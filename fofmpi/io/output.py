@@ -111,7 +111,10 @@ class FileOutput(Output):
                     table = path.rpartition("/")[0]
                     if table and table not in file:
                         file.create_group(table, track_order=True)
-                    stored = file.create_dataset(path, data=dataset.values, track_times=False)
+                    values = np.asarray(dataset.values)
+                    stored = file.create_dataset(
+                        path, data=values.view(_stored_type(values.dtype)), track_times=False
+                    )
                     _describe(stored, dataset.column)
 
     def finish(self, format: str, record: Mapping[str, Any]) -> Result:
@@ -173,12 +176,15 @@ def open_output(
 def _allocate(group: h5py.Group, name: str, rows: int, dtype: np.dtype, column: Column) -> int:
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    stored = h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
     dataset = group.create_dataset(
-        name, (rows,), stored, dcpl=layout, fill_time="never", track_times=False
+        name, (rows,), _stored_type(dtype), dcpl=layout, fill_time="never", track_times=False
     )
     _describe(dataset, column)
     return dataset.id.get_offset() or 0
+
+
+def _stored_type(dtype: np.dtype) -> np.dtype:
+    return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
 
 
 def _describe(dataset: h5py.Dataset, column: Column) -> None:

@@ -138,6 +138,16 @@ def read(path: str | os.PathLike[str]) -> Result:
         return Result(read_record(file), datasets, path)
 
 
+def read_as(given: Any, kind: str) -> Result:
+    """A result, or the path of one, that must be of a kind such as "sweep"."""
+    result = given if isinstance(given, Result) else read(given)
+    if result.meta["format"] != f"fofmpi {kind}":
+        raise InputError(
+            f"{result.path or 'The input'}: is a {result.meta['format']} file, not a {kind}."
+        )
+    return result
+
+
 def open_ours(path: str) -> h5py.File:
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fofmpi.parallel.sorting import Sorter
+from fofmpi.parallel.sorting import places_in_order
 from fofmpi.parallel.world import World
 from fofmpi.survey.selection import PAPER_H
 
@@ -15,10 +15,7 @@ PHI_STAR, MAG_STAR, ALPHA = 0.00453, -21.74, -1.072
 def match_abundance(stellar_mass: np.ndarray, volume: float, h: float, world: World) -> np.ndarray:
     """Galaxies with no stellar mass get NaN, and are never seen."""
     known = stellar_mass > 0
-    # The bits of a positive float rise with it.
-    sorter = Sorter(2**62 - 1 - (stellar_mass[known].view(np.int64) >> 1), world)
-    count = len(sorter.send(stellar_mass[known]))
-    place = sorter.send_back(world.block_starts(count)[world.rank] + np.arange(count))
+    place = places_in_order(-stellar_mass[known], world)
 
     mags, step = np.linspace(-26, 0, 5201, retstep=True)
     light = 10 ** (0.4 * (MAG_STAR - mags))

@@ -27,7 +27,7 @@ def read_galaxy_box(source: SimulationTable) -> GalaxyBox:
     is_central = _find_centrals(columns)
     if "host_x" in columns:
         # An occupation model may draw satellites and no central, but it gives the halo's centre.
-        leader = hosts.is_best(is_central.astype(float), rows)
+        leader = rows == hosts.from_marked(is_central, rows)
         centre = wrapped(np.column_stack([columns[role] for role in _HOST_POSITION]), source.size)
     else:
         _require_one_central(source, columns["host"], hosts.count(is_central))

@@ -35,11 +35,13 @@ class Domain:
         link_perp: np.ndarray,
         link_par: np.ndarray,
         world: World,
+        anchors: np.ndarray | None = None,
     ) -> None:
         """Take this rank's block of rows. Those with a distance of NaN go nowhere.
 
         A pair's length is at most the longer of its two, so the galaxy with that length always
-        reaches the other's rank.
+        reaches the other's rank. With `anchors`, a galaxy belongs to the rank that holds that
+        deepest pixel, and is a ghost at its own position if that lies elsewhere.
         """
         self.world = world
         self._first_row = int(world.block_starts(len(ra))[world.rank])
@@ -55,6 +57,8 @@ class Domain:
             owner, ghosts = Domains(cuts).place(
                 ra, dec, distance, link_perp, own_lengths, longest_par
             )
+            if anchors is not None:
+                owner, ghosts = _rehomed(owner, ghosts, np.searchsorted(cuts, anchors, "right"))
         self.route = Route(world, owner, ghosts)
         self.shared = self._tell_holders(owner, ghosts)
 
@@ -78,3 +82,12 @@ class Domain:
         is_ghost = route.send(owner[galaxies]) != self.world.rank
         index = np.searchsorted(self.rows, row) if self.world.size > 1 else row
         return SharedGalaxies(index, row, is_ghost, route.send(holders))
+
+
+def _rehomed(
+    owner: np.ndarray, ghosts: np.ndarray, home: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    moved = np.flatnonzero(owner != home)
+    copies = np.concatenate([ghosts, np.column_stack([moved, owner[moved]])]).astype(np.int32)
+    copies = copies[copies[:, 1] != home[copies[:, 0]]]
+    return home, copies[np.argsort(copies[:, 0], kind="stable")]

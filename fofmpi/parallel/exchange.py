@@ -129,10 +129,15 @@ def hashed_rank(keys: np.ndarray, world: World) -> np.ndarray:
 
 
 def even_out(columns: Columns, world: World) -> Columns:
-    """Give every rank an equal block of the rows, keeping their order."""
+    """Give every rank a nearly equal block of the rows, keeping their order."""
     starts = world.block_starts(len(next(iter(columns.values()))))
     even = starts[-1] * np.arange(world.size + 1) // world.size
     if np.abs(starts - even).max() <= 0.05 * starts[-1] / world.size:
         return columns
-    counts = np.diff(np.clip(even, starts[world.rank], starts[world.rank + 1]))
+    return move_blocks(columns, even, world)
+
+
+def move_blocks(columns: Columns, new_starts: np.ndarray, world: World) -> Columns:
+    starts = world.block_starts(len(next(iter(columns.values()))))
+    counts = np.diff(np.clip(new_starts, starts[world.rank], starts[world.rank + 1]))
     return Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts)).send_all(columns)

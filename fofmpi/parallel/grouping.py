@@ -37,12 +37,6 @@ class Grouping:
         source[self._group[chosen]] = chosen
         return self._route.send_back(self._route.send(values)[source[self._group]])
 
-    def is_best(self, merit: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Mark the row of highest merit. NaN ranks last, and ties go to the lowest row."""
-        merit = np.where(np.isnan(merit), -np.inf, merit)
-        contenders = np.where(merit == self.reduce(np.maximum, merit), rows, np.iinfo(np.int64).max)
-        return rows == self.reduce(np.minimum, contenders)
-
 
 def _as_numbers(keys: np.ndarray) -> np.ndarray:
     if keys.dtype.kind == "f":

@@ -21,33 +21,53 @@ def sample_rows(count: int, world: World) -> np.ndarray:
     )
 
 
-def equal_cuts(keys: np.ndarray, world: World) -> np.ndarray:
-    """Return the first key of every rank but the first. Keys are from 0 to 2⁶².
+def equal_cuts(keys: np.ndarray, world: World, parts: int | None = None) -> np.ndarray:
+    """Return the first key of every part but the first. Keys are from 0 to 2⁶², and by default
+    there is a part for each rank.
 
     Each round looks four bits deeper, which is two HEALPix orders, and stops when counts are even.
     """
-    keys = np.sort(keys)
+    keys, parts = np.sort(keys), parts or world.size
     total = world.sum(len(keys))
-    wanted = total * np.arange(1, world.size) / world.size
-    cuts = np.zeros(world.size - 1, np.int64)
-    ranks = np.arange(world.size - 1)
+    wanted = total * np.arange(1, parts) / parts
+    cuts = np.zeros(parts - 1, np.int64)
+    ranks = np.arange(parts - 1)
     for shift in reversed(range(0, world.max(int(keys.max(initial=0))).bit_length(), 4)):
         trials = np.minimum(np.arange(_WAYS + 1), 2**62 >> shift) << shift
         below = world.sum(np.searchsorted(keys, cuts[:, None] + trials))
         step = (below[:, 1:-1] <= wanted[:, None]).sum(axis=1)
         cuts += trials[step]
-        if np.all(wanted - below[ranks, step] <= total / world.size / 512):
+        if np.all(wanted - below[ranks, step] <= total / parts / 512):
             break
     return cuts
+
+
+def route_by_key(keys: np.ndarray, world: World) -> Route:
+    """Give each rank an equal run of the keys, which are int64 or float64 without NaN."""
+    if world.size == 1:
+        return Route(world, np.zeros(len(keys), np.int8))
+    if keys.dtype.kind == "f":
+        bits = (keys + 0.0).view(np.int64)  # adding 0 turns -0 into 0
+        keys = bits ^ (bits >> 63 & (2**63 - 1))
+    keys = keys >> 2
+    keys -= world.min(keys.min(initial=2**61))
+    cuts = equal_cuts(keys[sample_rows(len(keys), world)], world)
+    return Route(world, np.searchsorted(cuts, keys, "right"))
+
+
+def places_in_order(keys: np.ndarray, world: World) -> np.ndarray:
+    """Each row's place, from 0, among all rows sorted by key and then by row."""
+    sorter = Sorter(keys, world)
+    return sorter.send_back(world.block_starts(sorter.count)[world.rank] + np.arange(sorter.count))
 
 
 class Sorter:
     """Sorts rows by a key across the ranks. Equal keys keep their order, on one rank."""
 
     def __init__(self, keys: np.ndarray, world: World) -> None:
-        cuts = equal_cuts(keys[sample_rows(len(keys), world)], world)
-        self._route = Route(world, np.searchsorted(cuts, keys, "right"))
+        self._route = route_by_key(keys, world)
         arrived = self._route.send(keys)
+        self.count = len(arrived)
         in_order = np.all(arrived[1:] >= arrived[:-1])
         self._order = None if in_order else np.argsort(arrived, kind="stable")
 

@@ -91,11 +91,28 @@ class World:
         self.check()
         return result if self.size == 1 else self.comm.bcast(result)
 
+    def sum_before(self, values: np.ndarray) -> np.ndarray:
+        """The sum of whole numbers over the ranks below this one."""
+        through = np.array(values, np.int64, order="C")
+        self.check()
+        if self.size > 1:
+            self.comm.Scan(mpi().IN_PLACE, through.reshape(-1))
+        return through - values
+
     def block_starts(self, count: int) -> np.ndarray:
         """Where each rank's block begins when rows run through the ranks, and then the total."""
         counts = np.zeros(self.size + 1, np.int64)
         counts[self.rank + 1] = count
         return np.cumsum(self.sum(counts))
+
+    @contextmanager
+    def team(self, number: int) -> Iterator[World]:
+        """The ranks that give the same number, as a world of their own."""
+        self.check()
+        team = World(self.comm.Split(number, self.rank) if self.size > 1 else None)
+        yield team
+        if team.comm is not None:
+            team.comm.Free()
 
     def share(self, total: int) -> tuple[int, int]:
         """This rank's even part of range(total)."""

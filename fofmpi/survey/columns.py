@@ -48,6 +48,13 @@ class ColumnOptions(Options):
     app_mag: str | None = column_option("apparent magnitude")
 
 
+def has_positions(table: InputTable, options: ColumnOptions) -> bool:
+    """Whether the user named any, or all three have usual names."""
+    patterns = USUAL_NAMES["ra"], USUAL_NAMES["dec"], f"{USUAL_NAMES['z']}|{USUAL_NAMES['cz']}"
+    named = options.given("ra", "dec", "z", "cz")
+    return bool(named) or all(names.matching(pattern, table.columns) for pattern in patterns)
+
+
 def position_requests(table: InputTable, options: ColumnOptions) -> dict[str, Request]:
     """Ask for ra, dec, and one of z and cz."""
     ra = table.require("ra", options.ra, USUAL_NAMES["ra"], "right ascension")

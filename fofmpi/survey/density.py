@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from fofmpi.constants import FULL_SKY, SQUARE_DEGREES_PER_STERADIAN
-from fofmpi.options import Options, option
+from fofmpi.options import option
 from fofmpi.progress import Progress
+from fofmpi.survey.coverage import FootprintOptions
+from fofmpi.survey.footprint import Footprint
 from fofmpi.survey.outline import estimate_outline
 from fofmpi.survey.sample import Sample
 
@@ -18,8 +20,8 @@ FEW_GALAXIES = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class DensityOptions(Options):
-    """Density (with none: from the file's own record, else the area that the galaxies cover)"""
+class DensityOptions(FootprintOptions):
+    """Density (with none: from the footprint, else the area that the galaxies cover)"""
 
     density: float | None = option(None, float, "galaxies a Mpc³", above=0)
     volume: float | None = option(None, float, "the sample's volume in Mpc³", above=0)
@@ -41,7 +43,9 @@ class Density:
         return asdict(self)
 
 
-def measure_density(sample: Sample, options: DensityOptions, progress: Progress) -> Density:
+def measure_density(
+    sample: Sample, footprint: Footprint | None, options: DensityOptions, progress: Progress
+) -> Density:
     options.allow_one_of("density", "volume", "area")
     z_range = sample.z_range()
     _warn_of_trend(sample, z_range, progress)
@@ -51,8 +55,8 @@ def measure_density(sample: Sample, options: DensityOptions, progress: Progress)
         return Density(sample.count / options.volume, "--volume", options.volume)
     if options.area is not None:
         area, source = min(options.area, FULL_SKY), "--area"
-    elif sample.table.record.get("format") == "fofmpi mock":
-        area, source = sample.table.record["area"], "the file's own footprint"
+    elif footprint is not None:
+        area, source = footprint.area, "the footprint"
     else:
         area, source = _estimated_area(sample, progress), "the area that the galaxies cover"
     volume = float(area / SQUARE_DEGREES_PER_STERADIAN * sample.cosmology.shell_volume(*z_range))

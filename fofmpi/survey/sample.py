@@ -50,6 +50,14 @@ class Sample:
             distance[~self.kept] = np.nan
         return distance
 
+    def keep_only(self, wanted: np.ndarray, cause: str) -> None:
+        self.kept &= wanted
+        self.count = self.table.world.sum(np.count_nonzero(self.kept))
+        if self.count == 0:
+            raise InputError(
+                f"{self.table.name}: has {self.table.row_count:,} rows, but {cause} keeps none."
+            )
+
     def z_range(self) -> tuple[float, float]:
         """The selection's limits or, where it sets none, the sample's extremes."""
         z, world = self.columns["z"], self.table.world
@@ -78,10 +86,13 @@ def read_sample(
     progress: Progress,
     extra: Mapping[str, Request],
     extra_converters: Mapping[str, Converter] | None = None,
+    needs_positions: bool = True,
 ) -> Sample:
     cosmology = options.choose_cosmology(table.record)
     selection = choose_selection(options, table.record, cosmology, progress)
-    requests = reader.position_requests(table, options) | reader.ranking_requests(table, options)
+    requests = reader.ranking_requests(table, options)
+    if needs_positions or reader.has_positions(table, options) or any(selection.record().values()):
+        requests = reader.position_requests(table, options) | requests
     requests |= _apparent_request(table, options, selection, "mag" in requests) | dict(extra)
     chosen = {role: request.column for role, request in requests.items()}
     log_mass = "mass" in chosen and reader.is_logarithm(table, chosen["mass"], options.mass_scale)
@@ -98,15 +109,15 @@ def read_sample(
     columns = table.read(requests, converters)
     if "cz" in columns:
         columns["z"] = columns.pop("cz")
-    columns["dec"] = reader.blank_where(columns["dec"], columns["dec"] == -99)
+    if "dec" in columns:
+        columns["dec"] = reader.blank_where(columns["dec"], columns["dec"] == -99)
     _check(Checker(table, chosen, progress), columns, log_mass)
 
     _rescale_to_h(columns, table.record.get("h0", cosmology.h0) / cosmology.h0)
     kept, unusable = _usable_rows(table, columns, progress)
     if "app_mag" in columns and "mag" not in columns:
-        columns["mag"] = columns["app_mag"] - cosmology.distance_modulus(
-            np.where(kept, columns["z"], np.nan)
-        )
+        z = np.where(kept, columns.get("z", 0.1), np.nan)  # without redshifts, it only ranks
+        columns["mag"] = columns["app_mag"] - cosmology.distance_modulus(z)
     selection.narrow(kept, columns)
     columns.pop("app_mag", None)
     if (count := table.world.sum(np.count_nonzero(kept))) == 0:
@@ -150,8 +161,9 @@ def _rescale_to_h(columns: Columns, ratio: float) -> None:
 
 
 def _check(checker: Checker, columns: Columns, log_mass: bool) -> None:
-    checker.angles(columns["ra"], columns["dec"])
-    checker.redshifts(columns["z"])
+    if "ra" in columns:
+        checker.angles(columns["ra"], columns["dec"])
+        checker.redshifts(columns["z"])
     if "mass" in columns:
         checker.masses(columns["mass"], log_mass)
     for role in ("mag", "app_mag"):
@@ -160,6 +172,8 @@ def _check(checker: Checker, columns: Columns, log_mass: bool) -> None:
 
 
 def _usable_rows(table: InputTable, columns: Columns, progress: Progress) -> tuple[np.ndarray, int]:
+    if "z" not in columns:
+        return np.ones(len(next(iter(columns.values()))), bool), 0
     z = columns["z"]
     usable = (
         (z > 0) & (z <= HIGHEST_REDSHIFT) & ~np.isnan(columns["ra"]) & ~np.isnan(columns["dec"])

@@ -1,6 +1,4 @@
-"""A seeded, clustered catalogue of any size:  example.py N OUT.h5"""
-
-import sys
+"""A seeded, clustered catalogue of any size."""
 
 import h5py
 import numpy as np
@@ -38,7 +36,3 @@ def save(path, columns):
     with h5py.File(path, "w") as file:
         file.update(columns)
     return path
-
-
-if __name__ == "__main__":
-    save(sys.argv[2], clustered(int(float(sys.argv[1]))))

@@ -1,0 +1,47 @@
+"""Choose the best lengths again from a finished sweep, by other rules."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from fofmpi.cli.arguments import add_options, add_output
+from fofmpi.cli.console import labelled, number, tabulated
+from fofmpi.parallel.world import World
+from fofmpi.quality.recommend import RuleOptions, recommend
+
+EXAMPLES = """examples:
+  fofmpi recommend sweep.h5 --min-reliability 0.8
+  fofmpi recommend sweep.h5 --min-completeness 0.9 -o looser.h5"""
+_SHOWN = {
+    "completeness": "C",
+    "reliability": "R",
+    "true_fragmented": "F",
+    "true_merged": "M",
+    "mass_bias": "bias (dex)",
+    "mass_inefficiency": "scatter (dex)",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sweep", metavar="SWEEP", help="a file from fofmpi sweep")
+    add_output(parser, "sweep.h5", required=False)
+    add_options(parser, RuleOptions)
+
+
+def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
+    return recommend(comm=world, **arguments).summary
+
+
+def describe(summary: dict[str, Any]) -> str:
+    def length(row: dict[str, Any], name: str) -> str:
+        return f"{row[name]:.3g} ({row[name + '_low']:.3g} to {row[name + '_high']:.3g})"
+
+    rows = summary["recommended"]
+    if not rows:
+        return "No lengths are recommended."
+    table = [["goal", "b_perp (as good)", "b_par (as good)", *_SHOWN.values()]]
+    for goal, row in rows.items():
+        scores = [number(row.get(key), ".2f") for key in _SHOWN]
+        table.append([goal, length(row, "b_perp"), length(row, "b_par"), *scores])
+    return f"{tabulated(table)}\n\n{labelled((goal, row['rule']) for goal, row in rows.items())}"

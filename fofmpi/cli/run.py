@@ -1,0 +1,49 @@
+"""Run a whole study: box, mock, sweeps, catalogues and report. With no file, it is the paper's.
+
+Running again skips what is done, and redoes what a change has made stale.
+"""
+
+from __future__ import annotations
+
+import argparse
+import signal
+from typing import Any
+
+from fofmpi.cli import recommend
+from fofmpi.cli.console import labelled, timings
+from fofmpi.parallel.world import World
+from fofmpi.study.run import run_study, stop_requested
+from fofmpi.study.slurm import STOPPED_STATUS
+
+EXAMPLES = """examples:
+  mpiexec -n 2 fofmpi run -o paper
+  mpiexec -n 16 fofmpi run jobs/campaign.toml -o campaign"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", nargs="?", metavar="STUDY.toml", help="see the examples in jobs/")
+    parser.add_argument("-o", "--output", metavar="DIR", help="where to write (study)")
+    parser.add_argument("--part", metavar="I/N", help="only every Nth realisation, from number I")
+    parser.add_argument("--overwrite", action="store_true", help="do every stage again")
+
+
+def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
+    signal.signal(signal.SIGUSR1, lambda *_: stop_requested.set())
+    summary = run_study(comm=world, **arguments)
+    return summary | {"exit_status": STOPPED_STATUS if summary["stopped"] else 0}
+
+
+def describe(summary: dict[str, Any]) -> str:
+    parts = [
+        f"{name}\n{recommend.describe({'recommended': rows})}"
+        for name, rows in summary.get("recommended", {}).items()
+    ]
+    elsewhere = summary.get("elsewhere")
+    lines = [
+        ("stages", f"{summary['stages_run']} run, {summary['stages_skipped']} done already"),
+        ("stopped", "when asked; run again to go on" if summary["stopped"] else None),
+        ("elsewhere", f"another job has {elsewhere} realisations in hand" if elsewhere else None),
+        ("time", timings(summary)),
+        ("report", summary.get("report")),
+    ]
+    return "\n\n".join([*parts, labelled(lines)])

@@ -1,0 +1,53 @@
+"""Exact quantiles of values spread over ranks, for many sets at once, with their jackknives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fofmpi.parallel.sorting import route_by_key
+from fofmpi.parallel.world import World
+
+# A set, a value and a region pack into one integer, which sorts far faster than three columns.
+_VALUE_BITS, _REGION_BITS = 46, 5
+_STEP = 2.0**-40  # so values lie within ±32
+
+
+def jackknife_quantiles(
+    sets: np.ndarray,
+    regions: np.ndarray,
+    values: np.ndarray,
+    shape: tuple[int, int],
+    fractions: list[float],
+    world: World,
+) -> np.ndarray:
+    """Return [set, region left out, fraction], interpolated as numpy does. `shape` counts the sets
+    and regions. One more region, the last, stands for leaving none out. An empty set gives NaN."""
+    middle = 1 << _VALUE_BITS - 1
+    steps = np.clip(np.rint(values / _STEP), -middle, middle - 1).astype(np.int64) + middle
+    keys = (sets << _VALUE_BITS | steps) << _REGION_BITS | regions
+    keys = np.sort(route_by_key(keys, world).send(keys))
+    region = (keys & (1 << _REGION_BITS) - 1).astype(np.uint8)
+    width = shape[1] + 1
+    counts = np.bincount(
+        (keys >> _VALUE_BITS + _REGION_BITS) * width + region, minlength=shape[0] * width
+    )
+    counts = counts.reshape(shape[0], width)
+
+    here = counts.sum(axis=1, keepdims=True) - counts
+    total = world.sum(here)[..., None]
+    position = (total - 1) * np.array(fractions)
+    wanted = np.stack([np.floor(position), np.ceil(position)], axis=-1).astype(np.int64)
+    wanted -= world.sum_before(here)[..., None, None]
+    is_here = (wanted >= 0) & (wanted < here[..., None, None])
+    wanted += (np.cumsum(here, axis=0) - here)[..., None, None]
+
+    found = np.zeros(wanted.shape, np.int64)
+    by_region = np.split(np.argsort(region, kind="stable"), np.cumsum(counts.sum(axis=0))[:-1])
+    for left_out, skipped in enumerate(by_region):
+        among_others = wanted[:, left_out][is_here[:, left_out]]
+        index = among_others + np.searchsorted(
+            skipped - np.arange(len(skipped)), among_others, "right"
+        )
+        found[:, left_out][is_here[:, left_out]] = keys[index] >> _REGION_BITS & 2 * middle - 1
+    low, high = np.moveaxis((world.sum(found) - middle) * _STEP, -1, 0)
+    return np.where(total > 0, low + (high - low) * (position % 1), np.nan)

@@ -1,0 +1,1 @@
+"""Score groups against the truth, over a grid of lengths, and choose the best."""

@@ -1,0 +1,28 @@
+"""The bins in which scores are given. Each array holds lower edges, and the last bin has no end."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+class Bins:
+    log_mass = np.array([12.0, 13, 14])
+    richness = np.array([3.0, 7, 15, 30])
+    multiplicity = np.array([2, 3, 4, 5, 7, 10, 15, 22, 32, 50, 80, 130, 200, 400])
+    bin_of_size = np.searchsorted(multiplicity, np.arange(multiplicity[-1] + 1), "right").astype(
+        np.uint8
+    )
+
+    def __init__(self) -> None:
+        masses = len(self.log_mass)
+        self.count = 1 + 2 * masses + len(self.richness)
+        # Where each table of scores lies along the kernel's one axis of bins.
+        self.tables: dict[str, int | slice] = {
+            "overall": 0,
+            "true_mass": slice(1, 1 + masses),
+            "estimated_mass": slice(1 + masses, 1 + 2 * masses),
+            "richness": slice(1 + 2 * masses, self.count),
+        }
+
+
+BINS = Bins()

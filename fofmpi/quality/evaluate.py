@@ -1,0 +1,220 @@
+"""Score any finder's groups against the truth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fofmpi.errors import InputError
+from fofmpi.io import names
+from fofmpi.io.columns import MATCHES
+from fofmpi.io.job import Job, OutputPath, start_job
+from fofmpi.io.result import Result
+from fofmpi.io.source import Kind, Request
+from fofmpi.io.table import InputTable, input_paths
+from fofmpi.kernels.matching import TRAITS
+from fofmpi.options import Options, option
+from fofmpi.parallel.exchange import Columns, Route, hashed_rank, move_blocks
+from fofmpi.parallel.sorting import Sorter
+from fofmpi.quality.example import example_group
+from fofmpi.quality.labels import lowest_rows
+from fofmpi.quality.matching import Matcher, node_order
+from fofmpi.quality.options import ScopeOptions, TruthOptions
+from fofmpi.quality.scores import as_datasets, bin_datasets, left_out, score
+from fofmpi.quality.truth import TRUE_GROUP_NAMES, Truth, build_truth, truth_requests
+from fofmpi.survey.columns import column_option
+from fofmpi.survey.coverage import FootprintOptions, known_footprint
+from fofmpi.survey.sample import Sample, SampleOptions, read_sample
+
+_GROUP_NAMES = "groupid|group|grpid|fofid|label"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabelOptions(Options):
+    """The finder's groups"""
+
+    group: str | None = column_option("a label that an extracted group's galaxies share")
+    ungrouped: str | None = option(
+        None, str, 'the label that means "alone"', metavar="V", also=(int, float)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateOptions(SampleOptions, FootprintOptions, ScopeOptions, TruthOptions, LabelOptions):
+    """All the options of `evaluate`."""
+
+
+def evaluate(
+    groups: Any,
+    truth: Any = None,
+    output: OutputPath = None,
+    *,
+    overwrite: bool = False,
+    comm: Any = None,
+    **options: Any,
+) -> Result:
+    """Score group labels against the truth, row for row.
+
+    `groups` is a catalogue of ours, or any table with a label for each galaxy. `truth` is the
+    mock; it may be left out if `groups` holds the truth too, or was found in a file that does.
+    The options are those of `fofmpi evaluate`. The overall scores are in the result's `summary`.
+    """
+    with start_job(
+        "evaluate", input_paths(groups) + input_paths(truth), output, overwrite, comm
+    ) as job:
+        return score_labels(groups, truth, EvaluateOptions.from_keywords(options), job)
+
+
+def score_labels(groups: Any, truth_input: Any, options: EvaluateOptions, job: Job) -> Result:
+    world, stage = job.world, job.progress.stage
+    with stage("read"):
+        sample, truth, found_with = _read(groups, truth_input, options, job)
+    with stage("score"):
+        route = Route(world, hashed_rank(truth.columns["true_group"], world))
+        own = route.send_all(truth.columns)
+        order = node_order(own, np.zeros(route.received, bool))
+        own = {name: column[order] for name, column in own.items()}
+        labels, roots, piece = np.unique(own["group_id"], return_index=True, return_inverse=True)
+        parents, by_root = roots[piece].astype(np.int32), np.argsort(roots)
+        matcher = Matcher(own, order, options, sample.cosmology, world)
+        counts = matcher.match(parents, roots[by_root], labels[by_root], weigh_all=True)
+        scores = {
+            path: values[0]
+            for path, values in score([counts], matcher.true_multiplicity(), truth, world).items()
+        }
+    with stage("write"):
+        job.output.write_small(bin_datasets() | as_datasets(scores))
+        if truth.has_ranking:
+            matches = _matches(matcher, parents, options)
+            if truth.has_positions:
+                job.output.write_small(example_group(own, matches, sample.cosmology, world))
+            sorter = Sorter(matches["group_id"], world)
+            job.output.write(
+                "groups", {name: sorter.send(it) for name, it in matches.items()}, MATCHES
+            )
+    overall = {
+        path.removeprefix("overall/"): it
+        for path, it in scores.items()
+        if path.startswith("overall/")
+    }
+    record = found_with | sample.record() | truth.record
+    return job.finish("fofmpi metrics", record, columns=sample.chosen, **overall)
+
+
+def _read(
+    groups: Any, truth_input: Any, options: EvaluateOptions, job: Job
+) -> tuple[Sample, Truth, dict[str, Any]]:
+    world, progress = job.world, job.progress
+    labelled = InputTable(groups, options, world)
+    ours = labelled.record if labelled.record.get("format") == "fofmpi groups" else {}
+    if (
+        truth_input is None
+        and ours
+        and not (options.true_group or names.matching(TRUE_GROUP_NAMES, labelled.columns))
+    ):
+        truth_input = ours["inputs"]
+        if not all(Path(path).is_file() for path in truth_input):
+            raise InputError(
+                f"{labelled.name}: holds no truth, and its input, {truth_input[0]}, is not "
+                "here.\nName the mock with --truth."
+            )
+    column = labelled.require("group", options.group, _GROUP_NAMES, "the extracted group")
+    table = labelled if truth_input is None else InputTable(truth_input, options, world)
+    options = _as_found(options, ours, table) if ours else options
+    requests, converters = truth_requests(table, options, options.choose_cosmology(table.record).h)
+    request = {"group": Request(column, Kind.ANY)}
+    sample = read_sample(
+        table,
+        options,
+        progress,
+        requests | (request if table is labelled else {}),
+        converters,
+        needs_positions=False,
+    )
+    sample.chosen["group"] = column
+    labels = (
+        sample.columns.pop("group")
+        if table is labelled
+        else _aligned_labels(labelled, request, sample)
+    )
+    if ours:
+        sample.keep_only(labels >= 0, labelled.name)
+    footprint = known_footprint(sample, options, progress)
+    truth = build_truth(sample, footprint, options, options, progress, {"group": labels})
+    given, what = truth.columns.pop("group"), (column, "--ungrouped")
+    alone = -1 if ours else options.ungrouped
+    truth.columns["group_id"] = lowest_rows(
+        given, truth.columns["row"], alone, what, world, progress
+    )
+    for note in left_out(truth):
+        progress.warn(note)
+    found_with = {
+        name: ours.get(name)
+        for name in ("b_perp", "b_par", "link_perp", "link_par", "density", "goal")
+    }
+    return sample, truth, found_with | {"groups_inputs": labelled.paths or None}
+
+
+def _as_found(
+    options: EvaluateOptions, record: dict[str, Any], table: InputTable
+) -> EvaluateOptions:
+    """Take the cosmology, limits and columns that `find` used, unless the user gives others."""
+    found: dict[str, Any] = {name: record[name] for name in ("z_min", "z_max") if name in record}
+    if options.cosmology is None:
+        found |= {name: record[name] for name in ("h0", "omega_m")}
+    roles = ["mass", "mag", "app_mag"] + ["ra", "dec", "z", "cz"] * (not options.given("z", "cz"))
+    found |= {
+        role: record[f"column_{role}"]
+        for role in roles
+        if record.get(f"column_{role}") in table.columns
+    }
+    if "mass" in found and options.mass is None:
+        found["mass_scale"] = record["mass_scale"]
+    found = {name: value for name, value in found.items() if getattr(options, name) is None}
+    if record["distance"] == "hubble":
+        found["distance"] = "hubble"
+    return replace(options, **found)
+
+
+def _aligned_labels(
+    labelled: InputTable, request: dict[str, Request], sample: Sample
+) -> np.ndarray:
+    table, world = sample.table, labelled.world
+    compare = labelled.record.get("format") == "fofmpi groups" and "z" in sample.columns
+    columns = labelled.read(request | ({"z": Request("z")} if compare else {}))
+    if labelled.row_count != table.row_count:
+        raise InputError(
+            f"{labelled.name}: has {labelled.row_count:,} labels, but {table.name} has "
+            f"{table.row_count:,} rows.\n"
+            "The table given with --truth must have the same rows, in the same order."
+        )
+    columns = move_blocks(columns, world.block_starts(len(sample.kept)), world)
+    if compare:
+        cause = f"its redshift, {{value}}, is not that in {labelled.name}. Check --truth."
+        table.refuse(np.abs(columns["z"] - sample.columns["z"]) > 1e-6, sample.columns["z"], cause)
+    return columns["group"]
+
+
+def _matches(matcher: Matcher, parents: np.ndarray, scope: ScopeOptions) -> Columns:
+    leaders = matcher.kernel.leading_galaxies()
+    own = {name: column[leaders] for name, column in matcher.own.items()}
+    totals, shared = matcher.kernel.totals[parents[leaders]], matcher.kernel.overlaps[leaders]
+    flagged = own["true_flagged"] | (totals["traits"] & TRAITS["flagged"] > 0)
+    return {
+        "group_id": own["group_id"],
+        "n_members": totals["size"].copy(),
+        "centre_row": own["row"],
+        "mass_virial": matcher.kernel.masses[parents[leaders]],
+        "parent": own["true_group"],
+        "parent_members": own["true_size"],
+        "parent_mass": 10 ** own["true_log_mass"],
+        "status": np.where(own["leads"], b"primary", b"fragment"),
+        "merged": totals["partners"] > 1,
+        "flagged": flagged,
+        "scored": ~flagged & (np.minimum(totals["size"], own["true_size"]) >= scope.min_members),
+        "completeness": shared / own["true_size"],
+        "reliability": shared / totals["size"],
+    }

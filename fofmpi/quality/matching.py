@@ -1,0 +1,142 @@
+"""Match extracted groups with true ones across ranks. `evaluate` and `sweep` both do it here.
+
+Each true group is whole on one rank. An extracted group may lie in pieces on several, and only
+the pieces' totals travel, unless the group must be weighed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fofmpi import sky
+from fofmpi.cosmology import Cosmology
+from fofmpi.kernels import matching as kernel
+from fofmpi.parallel.exchange import Columns, Route, hashed_rank
+from fofmpi.parallel.grouping import Grouping
+from fofmpi.parallel.world import World
+from fofmpi.quality.bins import BINS
+from fofmpi.quality.options import ScopeOptions
+
+
+@dataclass(frozen=True)
+class Counts:
+    """One rank's part of one matching. The first axis of each is the jackknife region."""
+
+    outcomes: np.ndarray  # [region, bin, counter]
+    true_matches: np.ndarray  # [region, 4], for the S score
+    extracted_matches: np.ndarray
+    multiplicity: np.ndarray  # [region, richness bin] of extracted groups
+    ratio_places: np.ndarray  # the (bin, region) of each of the next
+    log_mass_ratios: np.ndarray
+
+
+def node_order(columns: Columns, is_ghost: np.ndarray) -> np.ndarray:
+    """Own galaxies first, by true group and then by mass. Groups go in sky order, for speed."""
+    return np.lexsort([columns["place"], columns["true_group"], columns["anchor"], is_ghost])
+
+
+class Matcher:
+    def __init__(
+        self,
+        own: Columns,
+        row_order: np.ndarray,
+        scope: ScopeOptions,
+        cosmology: Cosmology,
+        world: World,
+    ) -> None:
+        """`own` is in node order, and `row_order` rises with the input row."""
+        self.own, self.world, self.regions = own, world, scope.regions
+        count = len(row_order)
+        eligible = (own["true_size"] >= scope.min_members) & ~own["true_flagged"]
+        truth = np.empty(count, kernel.TRUTH_DTYPE)
+        truth["log_mass"], truth["size"] = own["true_log_mass"], own["true_size"]
+        truth["mass_bin"] = (own["true_log_mass"][:, None] >= BINS.log_mass).sum(axis=1)
+        truth["region"], truth["leads"], truth["eligible"] = own["region"], own["leads"], eligible
+        traits = {
+            "flagged": own["flagged"],
+            "partner": own["leads"] & (own["true_size"] >= scope.min_partner),
+            "leads_eligible": own["leads"] & eligible,
+            "alone": own["true_size"] == 1,
+        }
+        self._merit, self._points, self._scales = (
+            2 * own["place"] + eligible,
+            np.empty((0, 4)),
+            None,
+        )
+        if "ra" in own:
+            self._points = np.column_stack([*sky.unit_vectors(own["ra"], own["dec"]), own["z"]])
+            self._scales = kernel.Scales(cosmology.distance_table)
+        nodes = {
+            "merit": self._merit,
+            "traits": np.sum(
+                [kernel.TRAITS[name] * has for name, has in traits.items()], axis=0
+            ).astype(np.uint8),
+            "truth": truth,
+            "row_order": row_order.astype(np.int32),
+            "points": self._points,
+        }
+        self.kernel = kernel.Matcher(
+            nodes, BINS, scope.min_members, scope.min_partner, self._scales
+        )
+        self._is_shared = np.zeros(count, np.uint8)
+
+    def match(
+        self, parents: np.ndarray, roots: np.ndarray, labels: np.ndarray, weigh_all: bool = False
+    ) -> Counts:
+        """`parents` is a forest of the nodes, with one tree for each extracted group. The groups
+        that may go on elsewhere have these rising `roots`, and these `labels` on every rank."""
+        self.kernel.add_up(parents)
+        if self.world.size == 1:
+            self.kernel.weigh(self._is_shared, weigh_all)
+            return self._count()
+        self._join_pieces(roots, labels)
+        self._is_shared[roots] = 1
+        waiting = self.kernel.weigh(self._is_shared, weigh_all)
+        self._is_shared[roots] = 0
+        if self.world.sum(len(waiting)):
+            label = labels[np.searchsorted(roots, parents[waiting])]
+            self.kernel.masses[parents[waiting]] = self._weigh_together(waiting, label)
+        return self._count()
+
+    def true_multiplicity(self) -> np.ndarray:
+        leads = self.own["leads"]
+        sizes = np.minimum(self.own["true_size"][leads], len(BINS.bin_of_size) - 1)
+        counts = np.zeros((self.regions, len(BINS.multiplicity) + 1), np.int64)
+        np.add.at(counts, (self.own["region"][leads], BINS.bin_of_size[sizes]), 1)
+        return counts
+
+    def _join_pieces(self, roots: np.ndarray, labels: np.ndarray) -> None:
+        pieces, groups = self.kernel.totals[roots], Grouping(labels, self.world)
+        bits = [pieces["traits"] & bit for bit in kernel.TRAITS.values()]
+        sums = groups.reduce(np.add, np.column_stack([pieces["size"], pieces["partners"]]))
+        highest = groups.reduce(
+            np.maximum, np.column_stack([-pieces["best"], pieces["match"], *bits])
+        )
+        pieces["size"], pieces["partners"] = sums[:, 0], np.minimum(sums[:, 1], 2)
+        pieces["best"], pieces["match"] = -highest[:, 0], highest[:, 1]
+        pieces["traits"] = highest[:, 2:].sum(axis=1)
+        self.kernel.totals[roots] = pieces
+
+    def _weigh_together(self, nodes: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        assert self._scales is not None
+        route = Route(self.world, hashed_rank(labels, self.world))
+        label, row, merit = route.send(
+            np.column_stack([labels, self.own["row"][nodes], self._merit[nodes]])
+        ).T
+        order = np.lexsort([row, label])
+        _, group, sizes = np.unique(label, return_inverse=True, return_counts=True)
+        starts = np.concatenate([[0], np.cumsum(sizes)])
+        masses = self._scales.weigh_runs(
+            route.send(self._points[nodes]), merit.copy(), order, starts
+        )
+        return route.send_back(masses[group])
+
+    def _count(self) -> Counts:
+        outcomes = np.zeros((self.regions, BINS.count, len(kernel.COUNTER_NAMES)), np.int64)
+        of_true, of_extracted = np.zeros((2, self.regions, 4), np.int64)
+        multiplicity = np.zeros((self.regions, len(BINS.multiplicity) + 1), np.int64)
+        self.kernel.count_true(outcomes, of_true)
+        ratios = self.kernel.count_extracted(outcomes, of_extracted, multiplicity, BINS.bin_of_size)
+        return Counts(outcomes, of_true, of_extracted, multiplicity, *ratios)

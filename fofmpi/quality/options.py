@@ -1,0 +1,45 @@
+"""The options that `evaluate` and `sweep` share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fofmpi.options import Options, option
+from fofmpi.survey.columns import column_option
+
+MOST_REGIONS = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class TruthOptions(Options):
+    """The truth (a mock of ours needs none of these)"""
+
+    true_group: str | None = column_option("a label that a true group's galaxies share")
+    true_mass: str | None = column_option("the true group's mass")
+    true_mass_scale: str | None = option(
+        None, str, "whether it is a logarithm (from its name or unit)", choices=("log", "linear")
+    )
+    true_ungrouped: str | None = option(
+        None, str, 'the true label that means "alone"', metavar="V", also=(int, float)
+    )
+    flagged: str | None = column_option("a column that is not 0 for galaxies to leave out of scope")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScopeOptions(Options):
+    """What is scored"""
+
+    min_members: int = option(3, int, "the smallest group scored", least=1)
+    min_partner: int = option(
+        1, int, "the smallest that counts as a fragment or as merged", least=1
+    )
+    edge_margin: float | None = option(
+        None,
+        float,
+        "flag galaxies this many degrees from the edge (3.27 for z_min = 0.01)",
+        least=0,
+    )
+    velocity_margin: float | None = option(
+        None, float, "and this many km/s from a redshift limit (3073 for z_min = 0.01)", least=0
+    )
+    regions: int = option(20, int, "sky regions for jackknife errors", least=2, most=MOST_REGIONS)

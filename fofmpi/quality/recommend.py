@@ -1,0 +1,194 @@
+"""Choose the best cell of a sweep for each science goal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi.io.columns import RECOMMENDED, SCORES, Column
+from fofmpi.io.job import OutputPath, start_job
+from fofmpi.io.result import Dataset, Result, read_as
+from fofmpi.io.table import input_paths
+from fofmpi.options import Options, option
+from fofmpi.progress import Progress
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleOptions(Options):
+    """Rules for the best lengths"""
+
+    min_reliability: float = option(0.9, float, "for environment studies", least=0, most=1)
+    accurate_fraction: float = option(
+        0.25, float, "cosmography takes this share of cells, by mass accuracy", above=0, most=1
+    )
+    min_completeness: float = option(
+        0.95, float, "for follow-ups, in every mass bin", least=0, most=1
+    )
+    min_kept: float = option(
+        0.25,
+        float,
+        "a cell must keep this share of the best cell's primary groups",
+        least=0,
+        most=1,
+    )
+    min_groups: int = option(10, int, "and so many; smaller mass bins are ignored", least=1)
+    tolerance: float = option(1.0, float, "errors within which cells are as good", least=0)
+
+
+@dataclass(frozen=True)
+class Choice:
+    cell: tuple[int, ...]
+    as_good: np.ndarray
+    rule: str
+
+
+class Chooser:
+    def __init__(self, scores: Mapping[str, np.ndarray], rules: RuleOptions) -> None:
+        self.scores, self.rules = scores, rules
+        kept = scores["overall/primary_groups"]
+        self.allowed = kept >= max(rules.min_kept * kept.max(), rules.min_groups)
+        self.has_masses = "overall/mass_inaccuracy" in scores
+        if self.has_masses:
+            self.allowed &= ~np.isnan(scores["overall/mass_inaccuracy"])
+
+    def environment(self) -> Choice:
+        reliability, least = self.scores["overall/reliability"], self.rules.min_reliability
+        cells, rule = self.allowed & (reliability >= least), f"among cells with R ≥ {least:g}"
+        if not cells.any():
+            cells, rule = (
+                self._best_share(-reliability, 0.1),
+                "among the most reliable tenth of cells",
+            )
+        if not self.has_masses:
+            return self._least("true_fragmented", cells, f"{rule}, the least fragmentation")
+        rule += ", the most accurate masses within errors, then the least fragmentation"
+        accurate = self._least("mass_inaccuracy", cells, rule).as_good
+        return Choice(self._least("true_fragmented", accurate, rule).cell, accurate, rule)
+
+    def cosmography(self) -> Choice:
+        if not self.has_masses:
+            return self._least("q_global", self.allowed, "the least Q_global")
+        share = self.rules.accurate_fraction
+        cells = self._best_share(self.scores["overall/mass_inaccuracy"], share)
+        return self._least(
+            "q_global",
+            cells,
+            f"among the {share:.0%} of cells with the most accurate masses, the least Q_global",
+        )
+
+    def followup(self) -> Choice:
+        worst, least = self.scores["overall/completeness"], self.rules.min_completeness
+        if self.has_masses:
+            filled = self.scores["true_mass/primary_groups"] >= self.rules.min_groups
+            # A bin that other cells fill must not pass here for having been emptied.
+            matters = filled[self.allowed].any(axis=0)
+            by_bin = np.nan_to_num(self.scores["true_mass/completeness"][..., matters])
+            worst = by_bin.min(axis=-1) if matters.any() else worst
+        cells, rule = (
+            self.allowed & (worst >= least),
+            f"among cells with C ≥ {least:g} in every mass bin",
+        )
+        if not cells.any():
+            cells, rule = self._best_share(-worst, 0.1), "among the most complete tenth of cells"
+        return self._least("reliability", cells, f"{rule}, the most reliable", sign=-1)
+
+    def _best_share(self, cost: np.ndarray, share: float) -> np.ndarray:
+        return self.allowed & (cost <= np.quantile(cost[self.allowed], share))
+
+    def _least(self, key: str, cells: np.ndarray, rule: str, sign: int = 1) -> Choice:
+        cost = np.where(cells, sign * self.scores[f"overall/{key}"], np.inf)
+        error = np.nan_to_num(self.scores[f"overall/{key}_error"])
+        best = tuple(map(int, np.unravel_index(np.argmin(cost), cost.shape)))
+        return Choice(
+            best, cost <= cost[best] + self.rules.tolerance * np.hypot(error, error[best]), rule
+        )
+
+
+def recommendations(
+    scores: Mapping[str, np.ndarray],
+    b_perp: np.ndarray,
+    b_par: np.ndarray,
+    rules: RuleOptions,
+    progress: Progress,
+) -> tuple[dict[str, Dataset], dict[str, Any]]:
+    """Return the datasets that record the choices, and the same by goal for a summary."""
+    chooser = Chooser(scores, rules)
+    if not chooser.allowed.any():
+        progress.warn(
+            f"No cell keeps {rules.min_groups} scored groups (--min-groups), so none is "
+            "recommended."
+        )
+        return {}, {}
+    rows, datasets = {}, {}
+    overall = {
+        path.removeprefix("overall/"): it
+        for path, it in scores.items()
+        if path.startswith("overall/")
+    }
+    for choose in (chooser.environment, chooser.cosmography, chooser.followup):
+        goal, choice = choose.__name__, choose()
+        row: dict[str, Any] = {"goal": goal, "rule": choice.rule}
+        ends = []
+        for name, axis, at, good in zip(
+            ("b_perp", "b_par"),
+            (b_perp, b_par),
+            choice.cell,
+            np.nonzero(choice.as_good),
+            strict=True,
+        ):
+            row |= {
+                name: axis[at],
+                f"{name}_low": axis[good.min()],
+                f"{name}_high": axis[good.max()],
+            }
+            ends += [name] if len(axis) > 1 and at in (0, len(axis) - 1) else []
+        if ends:
+            flag = "--" + ends[0].replace("_", "-")
+            progress.warn(
+                f"The best cell for {goal} is on the grid's edge in {' and '.join(ends)}, so a "
+                f"better one may lie beyond. Widen {flag}-range."
+            )
+        rows[goal] = (
+            row | {"on_edge": bool(ends)} | {key: it[choice.cell] for key, it in overall.items()}
+        )
+        datasets[f"as_good/{goal}"] = Dataset(
+            choice.as_good, Column("", f"cells as good as the best for {goal}, within errors")
+        )
+    for name, column in (RECOMMENDED | SCORES).items():
+        if name in rows["environment"]:
+            values = [
+                str(row[name]).encode() if name in ("goal", "rule") else row[name]
+                for row in rows.values()
+            ]
+            datasets[f"recommended/{name}"] = Dataset(np.array(values), column)
+    return datasets, rows
+
+
+def recommend(
+    sweep: Any,
+    output: OutputPath = None,
+    *,
+    overwrite: bool = False,
+    comm: Any = None,
+    **options: Any,
+) -> Result:
+    """Apply other rules to a finished sweep, and return it with the new recommendations."""
+    with start_job("recommend", input_paths(sweep), output, overwrite, comm) as job:
+        rules = RuleOptions.from_keywords(options)
+        stored = read_as(sweep, "sweep")
+        kept = {
+            path: it
+            for path, it in stored.datasets.items()
+            if not path.startswith(("as_good/", "recommended/"))
+        }
+        scores = {path: dataset.values for path, dataset in kept.items()}
+        datasets, rows = recommendations(
+            scores, scores["b_perp"], scores["b_par"], rules, job.progress
+        )
+        job.output.write_small(kept | datasets)
+        own = ("format", "format_version", "fofmpi_version", "command", "warnings")
+        record = {name: value for name, value in stored.meta.items() if name not in own}
+        return job.finish("fofmpi sweep", record | vars(rules), recommended=rows)

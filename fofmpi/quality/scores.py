@@ -1,0 +1,155 @@
+"""Turn counts into scores, each with its jackknife error."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fofmpi.io.columns import SCORES, Column
+from fofmpi.io.result import Dataset
+from fofmpi.kernels.matching import COUNTER_NAMES, FRACTION_UNIT
+from fofmpi.parallel.quantiles import jackknife_quantiles
+from fofmpi.parallel.world import World
+from fofmpi.quality.bins import BINS
+from fofmpi.quality.matching import Counts
+from fofmpi.quality.truth import Truth
+
+Scores = dict[str, np.ndarray]  # by path, such as "overall/completeness"
+
+_COUNTS = ("true_groups", "extracted_groups", "primary_groups")
+
+
+def score(
+    cells: Sequence[Counts], true_multiplicity: np.ndarray, truth: Truth, world: World
+) -> Scores:
+    """Score several matchings at once. The first axis of every score runs over them."""
+    outcomes = _samples([cell.outcomes for cell in cells], world)
+    binned = _fractions(dict(zip(COUNTER_NAMES, np.moveaxis(outcomes, -1, 0), strict=True)))
+    if truth.has_masses and truth.has_positions:
+        binned |= _mass_scores(cells, world)
+    samples = {
+        f"{table}/{key}": values[..., bins]
+        for table, bins in BINS.tables.items()
+        for key, values in binned.items()
+        if _is_supported(table, key, truth)
+    }
+    s_score = np.ones(1)
+    for side in ("true_matches", "extracted_matches"):
+        groups, matched, galaxies, shared = np.moveaxis(
+            _samples([getattr(it, side) for it in cells], world), -1, 0
+        )
+        s_score = s_score * _ratio(matched, groups) * _ratio(shared, galaxies)
+    samples["overall/s_score"] = s_score
+    samples["multiplicity/extracted"] = _samples([cell.multiplicity for cell in cells], world)[
+        ..., 1:
+    ]
+    samples["multiplicity/true"] = _samples([true_multiplicity] * len(cells), world)[..., 1:]
+
+    scores = {}
+    for path, values in samples.items():
+        scores[path] = values[:, -1]
+        if truth.has_positions:
+            scores[f"{path}_error"] = _jackknife_error(values[:, :-1])
+    return scores
+
+
+def left_out(truth: Truth) -> list[str]:
+    """Say what the input's columns cannot support."""
+    notes = []
+    if not truth.has_ranking:
+        notes.append(
+            "There is no stellar mass or magnitude (--mass, --mag) to match groups by, so only the "
+            "S score and the multiplicity function are given."
+        )
+    if not truth.has_positions:
+        notes.append("There are no positions, so estimated masses and errors are left out.")
+    if not truth.has_masses:
+        notes.append("There is no true mass (--true-mass), so its bins and the bias are left out.")
+    return notes
+
+
+def as_datasets(scores: Scores, prefix: str = "") -> dict[str, Dataset]:
+    datasets = {}
+    for path, values in scores.items():
+        key = path.partition("/")[2]
+        column = SCORES.get(key) or Column(
+            SCORES[key.removesuffix("_error")].unit,
+            f"jackknife error of {key.removesuffix('_error')}",
+        )
+        datasets[prefix + path] = Dataset(values, column)
+    return datasets
+
+
+def bin_datasets() -> dict[str, Dataset]:
+    return {
+        "log_mass_bins": Dataset(
+            BINS.log_mass, Column("dex(solMass)", "lower edges of the mass bins")
+        ),
+        "richness_bins": Dataset(BINS.richness, Column("", "lower edges of the richness bins")),
+        "multiplicity_bins": Dataset(
+            BINS.multiplicity, Column("", "lower edges of the multiplicity function's bins")
+        ),
+    }
+
+
+def _is_supported(table: str, key: str, truth: Truth) -> bool:
+    if table == "estimated_mass":  # flagged groups are never weighed
+        return truth.has_ranking and truth.has_positions and not key.endswith("flagged")
+    return truth.has_ranking and (table != "true_mass" or truth.has_masses)
+
+
+def _samples(by_region: Sequence[np.ndarray], world: World) -> np.ndarray:
+    """[cell, sample, ...]: the sums with each region left out in turn, and last with none."""
+    counts = world.sum(by_region)
+    total = counts.sum(axis=1, keepdims=True)
+    return np.concatenate([total - counts, total], axis=1)
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.divide(part, whole, out=np.full(whole.shape, np.nan), where=whole > 0)
+
+
+def _fractions(counts: dict[str, np.ndarray]) -> Scores:
+    scores = {key: counts[key] for key in _COUNTS}
+    for side, keys in (("true", "fragmented merged secondary"), ("extracted", "fragments merged")):
+        for key in keys.split():
+            scores[f"{side}_{key}"] = _ratio(counts[f"{side}_{key}"], counts[f"{side}_groups"])
+        scores[f"{side}_flagged"] = 1 - _ratio(counts[f"{side}_groups"], counts[f"{side}_rich"])
+    for key in ("completeness", "reliability"):
+        scores[key] = _ratio(counts[key] * FRACTION_UNIT, counts["primary_groups"])
+    # Bins of what an observer sees take the extracted groups' own fractions.
+    observed = np.arange(BINS.count) > len(BINS.log_mass)
+    scores["q_global"] = np.where(
+        observed,
+        np.hypot(scores["extracted_fragments"], scores["extracted_merged"]),
+        np.hypot(scores["true_fragmented"], scores["true_merged"]),
+    )
+    scores["q_local"] = np.hypot(1 - scores["completeness"], 1 - scores["reliability"])
+    return scores
+
+
+def _mass_scores(cells: Sequence[Counts], world: World) -> Scores:
+    regions = len(cells[0].outcomes)
+    sets = np.concatenate(
+        [number * BINS.count + cell.ratio_places[:, 0] for number, cell in enumerate(cells)]
+    )
+    region = np.concatenate([cell.ratio_places[:, 1] for cell in cells])
+    ratios = np.concatenate([cell.log_mass_ratios for cell in cells])
+    found = jackknife_quantiles(
+        sets, region, ratios, (len(cells) * BINS.count, regions), [0.16, 0.5, 0.84], world
+    )
+    low, median, high = found.reshape(len(cells), BINS.count, regions + 1, 3).transpose(3, 0, 2, 1)
+    spread = (high - low) / 2
+    return {
+        "mass_bias": median,
+        "mass_inefficiency": spread,
+        "mass_inaccuracy": np.hypot(median, spread),
+    }
+
+
+def _jackknife_error(samples: np.ndarray) -> np.ndarray:
+    regions = samples.shape[1]
+    # A count is a total, which falls when a region is left out, so it is scaled back up.
+    scale = regions / (regions - 1) if samples.dtype.kind == "i" else 1
+    return np.sqrt(regions - 1) * scale * samples.std(axis=1)

@@ -1,0 +1,200 @@
+"""Read a sample with its true groups, flags and jackknife regions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fofmpi import sky
+from fofmpi.constants import LIGHT_SPEED
+from fofmpi.errors import InputError
+from fofmpi.io.source import Kind, Request
+from fofmpi.io.table import Converter, InputTable
+from fofmpi.parallel.exchange import Columns, even_out
+from fofmpi.parallel.grouping import Grouping
+from fofmpi.parallel.sorting import equal_cuts, places_in_order
+from fofmpi.parallel.world import World
+from fofmpi.progress import Progress
+from fofmpi.quality.labels import lowest_rows
+from fofmpi.quality.options import ScopeOptions, TruthOptions
+from fofmpi.survey.columns import as_solar_masses, is_logarithm
+from fofmpi.survey.footprint import Footprint
+from fofmpi.survey.sample import Sample
+from fofmpi.survey.selection import SAMPLE_Z_MIN
+
+# For z_min = 0.01: r200 and 1.8 v200 of a halo of 10^15.2 M☉, as the paper has them.
+EDGE_MARGIN, VELOCITY_MARGIN = 3.27, 3073.0
+MOSTLY_FLAGGED = 0.95
+TRUE_GROUP_NAMES = "truegroup(id)?|haloid|hosthaloid|hostid|halo|halohostid"
+_TRUE_MASS_NAMES = "(log10|log|lg)?(truemass|m200c?|halomass|halom|mhalo)"
+
+
+@dataclass
+class Truth:
+    """The sample's galaxies, in even blocks and input order.
+
+    Columns: `row`, `place` (by mass, from 0), `flagged` and `region`; the true group's
+    `true_group` (its lowest row), `true_size`, `true_flagged` and `true_log_mass`; `leads`, for its
+    most massive galaxy; and `ra`, `dec` and `z` if the input has them.
+    """
+
+    columns: Columns
+    has_ranking: bool
+    has_masses: bool
+    record: dict[str, Any]
+
+    @property
+    def has_positions(self) -> bool:
+        return "ra" in self.columns
+
+
+def truth_requests(
+    table: InputTable, options: TruthOptions, h: float
+) -> tuple[dict[str, Request], dict[str, Converter]]:
+    group = table.require(
+        "true_group", options.true_group, TRUE_GROUP_NAMES, "the true group, which scores need"
+    )
+    requests, converters = {"true_group": Request(group, Kind.ANY)}, {}
+    if mass := table.find("true_mass", options.true_mass, _TRUE_MASS_NAMES):
+        logarithm = is_logarithm(table, mass, options.true_mass_scale)
+        in_solar_masses = as_solar_masses(logarithm, h)
+        requests["true_mass"] = Request(mass)
+        converters["true_mass"] = (
+            (lambda values, unit: 10 ** np.minimum(in_solar_masses(values, unit), 300))
+            if logarithm
+            else in_solar_masses
+        )
+    if flagged := table.find("flagged", options.flagged, "split|flagged"):
+        requests["flagged"] = Request(flagged, Kind.ANY)
+    return requests, converters
+
+
+def build_truth(
+    sample: Sample,
+    footprint: Footprint | None,
+    options: TruthOptions,
+    scope: ScopeOptions,
+    progress: Progress,
+    carried: Mapping[str, np.ndarray],
+) -> Truth:
+    """`carried` holds more columns of the sample's block, which go along with its rows."""
+    world, kept = sample.table.world, sample.kept
+    given = {name: column[kept] for name, column in (sample.columns | dict(carried)).items()}
+    given = even_out(given | {"row": sample.table.first_row + np.flatnonzero(kept)}, world)
+    columns = {name: given[name] for name in ("row", "ra", "dec", "z", *carried) if name in given}
+    rows = columns["row"]
+
+    merit = -given["mass"] if "mass" in given else given.get("mag", np.zeros(len(rows)))
+    columns["place"] = places_in_order(np.where(np.isnan(merit), np.inf, merit), world)
+    columns["flagged"], margins = _flags(given, sample, footprint, scope)
+    columns["region"] = np.zeros(len(rows), np.int8)
+    if "ra" in given:
+        columns["pixel"] = pixels = sky.pixels(given["ra"], given["dec"], sky.DEEPEST_ORDER)
+        columns["region"][:] = np.searchsorted(
+            equal_cuts(pixels, world, scope.regions), pixels, "right"
+        )
+
+    what = sample.chosen["true_group"], "--true-ungrouped"
+    columns["true_group"] = lowest_rows(
+        given["true_group"], rows, options.true_ungrouped, what, world, progress
+    )
+    groups = Grouping(columns["true_group"], world)
+    columns["leads"] = leads = columns["place"] == groups.reduce(np.minimum, columns["place"])
+    columns["true_size"] = groups.count(np.ones(len(rows), bool))
+    columns["true_flagged"] = groups.reduce(np.logical_or, columns["flagged"])
+    log_mass = np.log10(given.get("true_mass", np.full(len(rows), np.nan)))
+    columns["true_log_mass"] = groups.from_marked(leads, log_mass)
+    columns["anchor"] = groups.from_marked(leads, columns.pop("pixel", rows))
+
+    if footprint is None and "ra" in given:
+        progress.warn(
+            "The survey's edge is not known (--footprint), so none is flagged as near it."
+        )
+    if "true_mass" in given:
+        _check_true_masses(log_mass, sample)
+    record = margins | _check_scope(columns, margins, scope, sample, progress)
+    record |= {name: getattr(scope, name) for name in ("min_members", "min_partner", "regions")}
+    return Truth(columns, "mass" in given or "mag" in given, "true_mass" in given, record)
+
+
+def _flags(
+    given: Columns, sample: Sample, footprint: Footprint | None, scope: ScopeOptions
+) -> tuple[np.ndarray, dict[str, Any]]:
+    marks = given.get("flagged", np.zeros(len(given["row"])))
+    if marks.dtype.kind == "S":
+        flagged = ~np.isin(np.strings.lower(marks), [b"", b"0", b"f", b"false", b"n", b"no"])
+    else:
+        flagged = np.nan_to_num(marks.astype(float)) != 0
+    margins: dict[str, Any] = {}
+    if "z" not in given:
+        return flagged, margins
+    limits, cosmology = sample.selection, sample.cosmology
+    z_min = limits.z_min or SAMPLE_Z_MIN
+    if footprint is not None:
+        nearer = cosmology.distance(SAMPLE_Z_MIN) / cosmology.distance(z_min)
+        margins["edge_margin"] = edge = (
+            EDGE_MARGIN * nearer if scope.edge_margin is None else scope.edge_margin
+        )
+        flagged |= np.abs(footprint.depth(sky.unit_vectors(given["ra"], given["dec"]))) < edge
+    usual = VELOCITY_MARGIN * ((1 + z_min) / (1 + SAMPLE_Z_MIN))
+    speed = usual if scope.velocity_margin is None else scope.velocity_margin
+    # Where the user sets a margin but no limits, the sample's own extremes are the limits.
+    for limit in (
+        (limits.z_min, limits.z_max) if scope.velocity_margin is None else sample.z_range()
+    ):
+        if limit is not None:
+            margins["velocity_margin"] = speed
+            flagged |= LIGHT_SPEED * np.abs(given["z"] - limit) < speed
+    return flagged, margins
+
+
+def _check_true_masses(log_mass: np.ndarray, sample: Sample) -> None:
+    heaviest = sample.table.world.max(np.fmax.reduce(log_mass, initial=-np.inf))
+    if not 9 < heaviest < 17:
+        raise InputError(
+            f'{sample.table.name}: by column "{sample.chosen["true_mass"]}", the heaviest true '
+            "group has "
+            f"10^{heaviest:.3g} M☉.\nGive the column a unit, set --true-mass-scale, or use "
+            "--true-mass none."
+        )
+
+
+def _check_scope(
+    columns: Columns,
+    margins: dict[str, Any],
+    scope: ScopeOptions,
+    sample: Sample,
+    progress: Progress,
+) -> dict[str, Any]:
+    world: World = sample.table.world
+    rich = columns["leads"] & (columns["true_size"] >= scope.min_members)
+    total, flagged = world.sum(
+        [np.count_nonzero(rich), np.count_nonzero(rich & columns["true_flagged"])]
+    )
+    if total == 0:
+        raise InputError(
+            f'{sample.table.name}: by column "{sample.chosen["true_group"]}", no true group has '
+            f"{scope.min_members} members or more.\nCheck --true-group, or lower --min-members."
+        )
+    if flagged >= MOSTLY_FLAGGED * total:
+        causes = [
+            f"--{name.replace('_', '-')} (now {value:.4g})" for name, value in margins.items()
+        ]
+        ways = [f"Lower {' or '.join(causes)}"] if causes else []
+        ways += (
+            [f'ignore "{sample.chosen["flagged"]}" with --flagged none']
+            if "flagged" in sample.chosen
+            else []
+        )
+        message = (
+            f"{flagged:,} of the {total:,} true groups are flagged, as split or as near the "
+            "survey's edge or redshift limits, which leaves too few to "
+            f"score.\n{', or '.join(ways)}."
+        )
+        if flagged == total:
+            raise InputError(message)
+        progress.warn(message)
+    return {"n_true_groups": total, "n_true_flagged": flagged}

@@ -1,0 +1,111 @@
+"""Scores and counts along one axis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from fofmpi.report.panel import B_PAR, COLOURS, LINES, bin_labels, grid
+
+Values = dict[str, np.ndarray]
+
+
+def parallel_scan(values: Values) -> Figure:
+    wanted = [
+        ("true_mass", "reliability", "reliability"),
+        ("estimated_mass", "reliability", "reliability"),
+        ("richness", "mass_bias", "mass bias (dex)"),
+    ]
+    wanted = [it for it in wanted if f"scan_{it[0]}/{it[1]}" in values]
+    figure, axes = grid(1, len(wanted), 3.5 * len(wanted), 3.3)
+    for axis, (table, key, title) in zip(axes[0], wanted, strict=True):
+        scores, errors = (values[f"scan_{table}/{key}{end}"].T for end in ("", "_error"))
+        for score, error, label, colour, line in zip(
+            scores, errors, bin_labels(table, values), COLOURS, LINES, strict=False
+        ):
+            axis.plot(values["scan_b_par"], score, line, color=colour, label=label)
+            axis.fill_between(
+                values["scan_b_par"], score - error, score + error, color=colour, alpha=0.2, lw=0
+            )
+        axis.set(xscale="log", xlabel=B_PAR, ylabel=title)
+        axis.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.legend(frameon=False)
+    return figure
+
+
+def flagged_fractions(values: Values) -> Figure:
+    figure, axes = grid(1, 2, 8, 3, sharey=True)
+    rich = np.minimum(values["groups/n_members"], values["groups/parent_members"]) >= 3
+    flagged = values["groups/flagged"][rich]
+    edges = np.arange(11, 15.6, 0.5)
+    for axis, name, title in zip(
+        axes[0], ("parent_mass", "mass_virial"), ("true", "estimated"), strict=True
+    ):
+        log_mass = np.log10(np.maximum(values[f"groups/{name}"][rich], 1))
+        total, marked = (np.histogram(it, edges)[0] for it in (log_mass, log_mass[flagged]))
+        fraction = marked / np.where(total >= 5, total, np.nan)
+        error = np.sqrt(fraction * (1 - fraction) / np.maximum(total, 1))
+        axis.errorbar(edges[:-1] + 0.25, fraction, error, 0.25, "o", color=COLOURS[0], ms=4)
+        axis.set(xlabel=rf"log {title} mass ($M_\odot$)", ylim=(0, 1.03), ylabel="flagged fraction")
+        axis.label_outer()
+    return figure
+
+
+def recovered_multiplicity(edges: np.ndarray, counts: dict[str, tuple[np.ndarray, Any]]) -> Figure:
+    """`counts` holds numbers and their errors by label. The last, open bin is not drawn."""
+    figure, ((axis,),) = grid(1, 1, 5, 3.5)
+    centres, widths = np.sqrt(edges[:-1] * (edges[1:] - 1)), np.diff(edges)
+    for (label, (count, error)), colour, mark in zip(
+        counts.items(), COLOURS, ("o-", "s--"), strict=False
+    ):
+        height = np.where(count > 0, count, np.nan)[:-1] / widths
+        axis.errorbar(
+            centres,
+            height,
+            None if error is None else error[:-1] / widths,
+            fmt=mark,
+            color=colour,
+            ms=4,
+            label=label,
+        )
+    axis.set(xscale="log", xlabel="members, N", ylabel="groups for each N")
+    axis.set_yscale("log" if any(count[:-1].any() for count, _ in counts.values()) else "linear")
+    axis.legend(frameon=False)
+    return figure
+
+
+def abundances(members: np.ndarray, masses: dict[str, np.ndarray], volume: float) -> Figure:
+    figure, ((left, right),) = grid(1, 2, 9, 3.4)
+    volume, unit = (volume, r" (Mpc$^{-3}$)") if volume > 0 else (1.0, "")
+    sizes, counts = np.unique(members, return_counts=True)
+    left.loglog(sizes, np.cumsum(counts[::-1])[::-1] / volume, ".-", color=COLOURS[0])
+    left.set(xlabel="members, N", ylabel=f"groups of N or more{unit}")
+    edges = np.arange(10, 16.3, 0.25)
+    for (label, mass), colour, line in zip(masses.items(), COLOURS, LINES, strict=False):
+        counts = np.histogram(np.log10(mass[(members >= 3) & (mass > 0)]), edges)[0]
+        if counts.any():
+            right.semilogy(
+                edges[:-1] + 0.125,
+                np.where(counts, counts, np.nan) / 0.25 / volume,
+                line,
+                color=colour,
+                label=label,
+            )
+            right.legend(frameon=False)
+    right.set(xlabel=r"log mass ($M_\odot$)", ylabel=f"groups of 3 or more a dex{unit}")
+    return figure
+
+
+def correlations(covariance: np.ndarray, labels: list[str]) -> Figure:
+    figure, ((axis,),) = grid(1, 1, 7, 6)
+    scatter = np.sqrt(np.diag(covariance))
+    varies = scatter > 0
+    matrix = covariance[np.ix_(varies, varies)] / np.outer(scatter[varies], scatter[varies])
+    figure.colorbar(axis.pcolormesh(matrix, cmap="PuOr", vmin=-1, vmax=1), label="correlation")
+    names, places = np.array(labels)[varies], np.arange(varies.sum()) + 0.5
+    axis.set_xticks(places, names, rotation=90, fontsize=7)
+    axis.set_yticks(places, names, fontsize=7)
+    return figure

@@ -1,0 +1,74 @@
+"""Lay out the report as one HTML page that needs no other file."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping
+from html import escape
+
+from fofmpi.report.panel import Plot, Section
+from fofmpi.version import __version__
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white; max-width: 70rem;
+       margin: 2rem auto; padding: 0 1rem; }
+h2 { margin-top: 3rem; border-bottom: 1px solid #bbb; }
+nav ol { columns: 16rem; }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: 0 1rem; font-size: 0.9em; }
+dt, figcaption, footer { color: #555; }
+dd { margin: 0; overflow-wrap: anywhere; }
+.scrolls { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.2rem 0.7rem; text-align: left; border-bottom: 1px solid #ddd; }
+td:not(:last-child) { white-space: nowrap; }
+figure { margin: 2rem 0; }
+img { max-width: 100%; max-height: 90vh; }
+"""
+
+
+def figure_name(number: int, plot: Plot) -> str:
+    return f"{number:02}-{plot.name}"
+
+
+def render(sections: list[Section], images: Mapping[str, bytes]) -> str:
+    numbered = list(enumerate(sections, 1))
+    links = "".join(f'<li><a href="#part{n}">{escape(it.title)}</a></li>' for n, it in numbered)
+    body = "\n".join(_section(number, section, images) for number, section in numbered)
+    return f"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>fofmpi report</title>
+<style>{_STYLE}</style>
+<h1>Galaxy groups by friends-of-friends</h1>
+<nav><ol>{links}</ol></nav>
+{body}
+<footer>Made by fofmpi {__version__}, after Duarte &amp; Mamon (2014).</footer>
+</html>
+"""
+
+
+def _section(number: int, section: Section, images: Mapping[str, bytes]) -> str:
+    facts = "".join(
+        f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in section.facts
+    )
+    parts = [f'<h2 id="part{number}">{number}. {escape(section.title)}</h2>', f"<dl>{facts}</dl>"]
+    for title, (header, *rows) in section.tables:
+        lines = [_row("th", header), *(_row("td", row) for row in rows)]
+        parts.append(
+            f'<h3>{escape(title)}</h3><div class="scrolls"><table>{"".join(lines)}</table></div>'
+        )
+    for plot in section.plots:
+        name, caption = figure_name(number, plot), escape(plot.caption)
+        data = base64.b64encode(images[name]).decode()
+        parts.append(
+            f'<figure><img alt="{caption}" '
+            f'src="data:image/png;base64,{data}"><figcaption>{caption} <a '
+            f'href="figures/{name}.pdf">PDF</a> <a '
+            f'href="figures/{name}.png">PNG</a></figcaption></figure>'
+        )
+    return "\n".join(parts)
+
+
+def _row(tag: str, cells: list[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

@@ -1,0 +1,1 @@
+"""The whole pipeline from one TOML file: stages, resuming, campaigns and SLURM."""

@@ -1,0 +1,225 @@
+"""Run a study: every realisation's stages, then their ensemble and the report."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fofmpi.errors import InputError, RunError
+from fofmpi.io.claim import Lock, make_folder
+from fofmpi.io.job import Caller, Job, caller, plain, start_job
+from fofmpi.io.result import read
+from fofmpi.parallel.world import World, enter
+from fofmpi.progress import Progress
+from fofmpi.study.ensemble import combine_sweeps
+from fofmpi.study.settings import Study, load_study
+from fofmpi.study.sizes import ranks_needed
+from fofmpi.study.stages import Realisation, Stage, digest_files, plan, stored_digest
+from fofmpi.study.status import FAILURE, LOCK, save_plan
+
+# Once set, as by SLURM's warning signal, no further stage starts.
+stop_requested = threading.Event()
+
+
+def run_study(
+    study: Any = None,
+    output: str | os.PathLike[str] = "study",
+    *,
+    part: str | None = None,
+    overwrite: bool = False,
+    comm: Any = None,
+) -> dict[str, Any]:
+    """Run a study in the folder `output`, skipping what is done, and return a summary.
+
+    `study` is the path of a TOML file, the same as a dict, or None for the paper's study.
+    `part="I/N"` does every Nth realisation from the Ith, counted from 0, and no report.
+    `overwrite` does every stage again.
+    """
+    with start_job("run_study", [], None, overwrite, comm) as job:
+        world, folder = job.world, Path(output)
+        first, step = _parse_part(part)
+        settings = world.on_root(lambda: load_study(study))
+        realisations = list(plan(settings, folder, world.on_root(lambda: digest_files(settings))))
+        world.on_root(lambda: save_plan(make_folder(folder), realisations))
+        mine = realisations[first::step]
+        outcomes = _share_among_teams(mine, ranks_needed(settings), overwrite, job)
+        summary: dict[str, Any] = {
+            "output": str(folder),
+            "ranks": world.size,
+            "realisations": len(mine),
+        }
+        summary |= {
+            key: sum(getattr(it, key) for it in outcomes)
+            for key in ("stages_run", "stages_skipped")
+        }
+        _raise_failures([it for it in outcomes if it.error], len(mine), folder)
+        summary["stopped"] = any(it.stopped for it in outcomes)
+        if part is None and not summary["stopped"]:
+            # Another job may hold some. Whichever ends last finds them all done, and merges.
+            summary["elsewhere"] = world.on_root(lambda: sum(not it.is_done() for it in mine))
+            if not summary["elsewhere"]:
+                summary |= _merge(settings, realisations, folder, overwrite, job)
+        return plain(summary | {"seconds": job.progress.seconds})
+
+
+def _parse_part(part: str | None) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", part or "0/1")
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(f'--part must be I/N with I from 0 to N - 1, not "{part}".')
+    return int(match[1]), int(match[2])
+
+
+@dataclass
+class Outcome:
+    name: str
+    stages_run: int = 0
+    stages_skipped: int = 0
+    stopped: bool = False
+    error: str | None = None
+    bad_input: bool = False
+
+
+def _share_among_teams(
+    realisations: list[Realisation], ranks_each: int, redo: bool, job: Job
+) -> list[Outcome]:
+    """Small realisations run side by side, and one that needs many ranks takes the whole world."""
+    world = job.world
+    done = world.gather(
+        [not redo and it.is_done() for it in realisations[slice(*world.share(len(realisations)))]]
+    )
+    finished = dict(
+        zip((it.name for it in realisations), (flag for part in done for flag in part), strict=True)
+    )
+    waiting = [it for it in realisations if not finished[it.name]]
+    teams = max(min(len(waiting), world.size // ranks_each), 1)
+    number = world.rank * teams // world.size
+    with world.team(number) as team:
+        progress = type(job.progress)(speaks=team.is_root)
+        outcomes = [_run_realisation(it, redo, team, progress) for it in waiting[number::teams]]
+    job.progress.seconds["realisations"] = world.max(sum(progress.seconds.values(), 0.0))
+    outcomes = [it for part in world.gather(outcomes if team.is_root else []) for it in part]
+    return outcomes + [
+        Outcome(it.name, stages_skipped=len(it.stages)) for it in realisations if finished[it.name]
+    ]
+
+
+def _run_realisation(
+    realisation: Realisation, redo: bool, team: World, progress: Progress
+) -> Outcome:
+    outcome, lock = Outcome(realisation.name), None
+    try:
+        with enter(team):
+            if team.is_root:
+                with suppress(BlockingIOError):
+                    lock = Lock(make_folder(realisation.folder) / LOCK, patience=0.2)
+                    (realisation.folder / FAILURE).unlink(missing_ok=True)
+            if not team.sum(lock is not None):
+                return outcome
+            for stem, stage in realisation.stages.items():
+                if team.sum(stop_requested.is_set()):
+                    return replace(outcome, stopped=True)
+                ran = _run_stage(stage, f"{realisation.name}/{stem}", redo, team, progress)
+                outcome.stages_run += ran
+                outcome.stages_skipped += not ran
+    except Exception as error:  # one bad realisation must not cost a campaign its night
+        known = isinstance(error, InputError | RunError)
+        outcome.error = str(error) if known else f"{type(error).__name__}: {error}"
+        outcome.bad_input = isinstance(error, InputError)
+        if lock is not None:
+            with suppress(OSError):
+                (realisation.folder / FAILURE).write_text(f"{outcome.error}\n", errors="replace")
+    finally:
+        if lock is not None:
+            lock.release()
+    return outcome
+
+
+class _Within(Progress):
+    """Keeps a stage's own steps quiet, and says whose its warnings are."""
+
+    def __init__(self, outer: Progress, name: str, speaks: bool) -> None:
+        super().__init__(speaks)
+        self._outer, self._name = outer, name
+
+    def show_warning(self, message: str) -> None:
+        self._outer.show_warning(f"{self._name}: {message}")
+
+
+def _run_stage(stage: Stage, name: str, redo: bool, team: World, progress: Progress) -> bool:
+    stored = team.on_root(lambda: stored_digest(stage.path))
+    if stored == stage.digest and not redo:
+        return False
+    if stored == "" and not redo:
+        raise InputError(
+            f"{stage.path}: was not written by a study. Add --overwrite to replace it."
+        )
+    token = caller.set(Caller("fofmpi run", partial(_Within, progress, name), stage.digest))
+    try:
+        with progress.stage(name):
+            stage.function(**stage.keywords(), output=stage.path, overwrite=True, comm=team)
+    finally:
+        caller.reset(token)
+    return True
+
+
+def _raise_failures(failed: list[Outcome], total: int, folder: Path) -> None:
+    if failed:
+        kind = InputError if all(it.bad_input for it in failed) else RunError
+        raise kind(
+            f"{failed[0].name}: {failed[0].error}\n{len(failed)} of {total} realisations failed; "
+            f'"fofmpi status {folder}" lists them. Running again goes on from where each stopped.'
+        )
+
+
+def _merge(
+    study: Study, realisations: list[Realisation], folder: Path, redo: bool, job: Job
+) -> dict[str, Any]:
+    shown: list[Stage] = []
+    recommended = {}
+    for box in study.boxes:
+        of_box = [it for it in realisations if it.box == box]
+        shown.append(of_box[0].stages["mock"])
+        for sample in study.samples:
+            sweeps = [it.stages[f"{sample}-sweep"] for it in of_box]
+            best = sweeps[0]
+            if len(sweeps) > 1:
+                arguments = {"sweeps": sweeps, "goal": study.goal}
+                best = Stage(folder / box / f"{sample}-ensemble.h5", combine_sweeps, arguments, {})
+                _run_stage(best, f"{box}/{best.path.stem}", redo, job.world, job.progress)
+                shown.append(best)
+            shown += [it for stem, it in of_box[0].stages.items() if stem.startswith(f"{sample}-")]
+            recommended[f"{box}/{sample}"] = job.world.on_root(partial(_recommended, best.path))
+    return {"recommended": recommended, "report": _report(shown, folder / "report", redo, job)}
+
+
+def _recommended(path: Path) -> dict[str, dict[str, Any]]:
+    stored = read(path).datasets
+    table = {
+        name.partition("/")[2]: it.values
+        for name, it in stored.items()
+        if name.startswith("recommended/")
+    }
+    rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+    rows = [row | {key: row[key].decode() for key in ("goal", "rule")} for row in rows]
+    return {row["goal"]: row for row in rows}
+
+
+def _report(stages: list[Stage], folder: Path, redo: bool, job: Job) -> str:
+    digest = hashlib.sha256(" ".join(stage.digest for stage in stages).encode()).hexdigest()
+    page, mark = folder / "index.html", folder / ".digest"
+    if redo or not job.world.on_root(
+        lambda: page.exists() and mark.exists() and mark.read_text() == digest
+    ):
+        from fofmpi.report.build import make_report
+
+        with job.progress.stage("report"):
+            make_report([stage.path for stage in stages], folder, overwrite=True, comm=job.world)
+        job.world.on_root(lambda: mark.write_text(digest))
+    return str(page)

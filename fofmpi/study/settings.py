@@ -1,0 +1,167 @@
+"""Read and check a study file."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fofmpi.errors import InputError
+from fofmpi.groups.find import FindOptions
+from fofmpi.mock.box_options import BoxOptions
+from fofmpi.mock.survey import SurveyOptions
+from fofmpi.options import Options, option, suggestion
+from fofmpi.presets import GOALS
+from fofmpi.quality.sweep import SweepOptions
+from fofmpi.survey.selection import SAMPLES
+
+MOST_SEEDS = 100_000
+# Options that name a file, which is looked for beside the study file.
+PATH_KEYS = ("file", "halos", "mask", "completeness_map", "density_table", "randoms", "targets")
+_SET_BY_THE_STUDY = ("seed", "sample", "mag_limit", "tuned", "goal", "calibration", "cosmology")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions(Options):
+    """The top level of a study file."""
+
+    seeds: tuple[int, ...] | None = option(
+        None, int, "one realisation for each", many=True, least=0
+    )
+    realisations: int | None = option(None, int, "or seeds from 0 on", least=1, most=MOST_SEEDS)
+    samples: tuple[float, ...] = option((2, 6), float, "1 to 6, or magnitude limits", many=True)
+    goal: str = option(GOALS[0], str, "whose lengths the catalogues use", choices=GOALS)
+    ranks_each: int | None = option(None, int, "ranks for one realisation (by its size)", least=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlurmOptions(Options):
+    """Site settings (these override the study's [slurm] table)"""
+
+    account: str | None = option(None, str, "to charge")
+    partition: str | None = option(None, str, "to run in")
+    modules: tuple[str, ...] = option((), str, "to load first", many=True, metavar="MODULE")
+    mpi: str | None = option(
+        None, str, "srun's plugin: pmi2 for MPICH, pmix for Open MPI", metavar="PLUGIN"
+    )
+    time: str = option("1:00:00", str, "limit of each job", metavar="H:MM:SS")
+    nodes: int | None = option(None, int, "of each job", least=1)
+    ranks: int | None = option(None, int, "of each job (enough for one realisation)", least=1)
+    memory: int | None = option(None, int, "in MB a rank (estimated)", least=1)
+    jobs: int | None = option(None, int, "in the array (one a realisation, up to 100)", least=1)
+    warning: int = option(120, int, "seconds before the limit at which a job stops", least=1)
+
+
+@dataclass(frozen=True)
+class Study:
+    path: str | None
+    seeds: tuple[int, ...]
+    samples: dict[str, dict[str, Any]]  # selection options, by the sample's name
+    goal: str
+    ranks_each: int | None
+    boxes: dict[str, dict[str, Any]]  # box options and `file`, by the box's name
+    tables: dict[str, dict[str, Any]]  # mock, sweep, find and slurm
+
+
+_TABLES: dict[str, type[Options]] = {
+    "mock": SurveyOptions,
+    "sweep": SweepOptions,
+    "find": FindOptions,
+    "slurm": SlurmOptions,
+}
+
+
+def load_study(given: Any) -> Study:
+    """`given` is a path, the same as a dict, or None for the paper's study."""
+    if given is None or isinstance(given, Mapping):
+        return _check(given or {}, None)
+    path = os.fspath(given)
+    try:
+        data = Path(path).read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return _check(tomllib.loads(text), path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML in UTF-8: {error}") from None
+
+
+def _check(document: Mapping[str, Any], path: str | None) -> Study:
+    folder = Path(path or "study.toml").absolute().parent
+    top = _keys(document, [*StudyOptions.names(), "box", *_TABLES], "the top level", folder)
+    tables = {name: _table(top.pop(name, {}), name, kind, folder) for name, kind in _TABLES.items()}
+    listed = top.pop("box", {})
+    boxes: dict[str, dict[str, Any]] = {}
+    for number, entry in enumerate(listed if isinstance(listed, list) and listed else [listed], 1):
+        box = _table(entry, "box", BoxOptions, folder, ("name", "file"))
+        name = str(box.pop("name", f"box{number}"))
+        if name in boxes or not re.fullmatch(r"\w[\w.+-]*", name):
+            raise InputError(
+                f'[box]: the name "{name}" must be unique, and of letters, digits and . + - _'
+            )
+        boxes[name] = box
+    options = StudyOptions(**top)
+    options.allow_one_of("seeds", "realisations")
+    seeds = tuple(
+        dict.fromkeys(range(options.realisations or 1) if options.seeds is None else options.seeds)
+    )
+    if not (seeds and options.samples):
+        raise InputError("seeds and samples must not be empty.")
+    return Study(
+        path,
+        seeds,
+        dict(map(_sample, options.samples)),
+        options.goal,
+        options.ranks_each,
+        boxes,
+        tables,
+    )
+
+
+def _sample(value: float) -> tuple[str, dict[str, Any]]:
+    if value in SAMPLES:
+        return f"sample{value:g}", {"sample": int(value)}
+    if value >= 0:
+        raise InputError(
+            f"samples holds {value:g}. Give numbers from 1 to 6, or absolute magnitudes."
+        )
+    return f"mag{value:g}", {"mag_limit": value}
+
+
+def _table(
+    table: Any, name: str, kind: type[Options], folder: Path, extra: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a table, written [{name}].")
+    known = [key for key in (*kind.names(), *extra) if key not in _SET_BY_THE_STUDY]
+    values = _keys(table, known, f"[{name}]", folder)
+    try:
+        kind(**{key: value for key, value in values.items() if key not in extra})
+    except InputError as error:
+        raise InputError(f"[{name}]: {error}") from None
+    return values
+
+
+def _keys(table: Mapping[str, Any], known: list[str], place: str, folder: Path) -> dict[str, Any]:
+    values = {key.replace("-", "_"): value for key, value in table.items()}
+    for key, value in values.items():
+        if key not in known:
+            hint = suggestion(key, known)
+            if key in _SET_BY_THE_STUDY and not hint.endswith('s"?'):
+                hint = " The study sets it, from seeds, samples and goal at the top level."
+            raise InputError(f'{place} has no key "{key}".{hint}')
+        if key in PATH_KEYS:
+            paths = [
+                str(folder / Path(str(it)).expanduser())
+                for it in (value if isinstance(value, list) else [value])
+            ]
+            if missing := [it for it in paths if not Path(it).is_file()]:
+                raise InputError(f"{place}: {key} names {missing[0]}, which is not a file.")
+            values[key] = paths if isinstance(value, list) else paths[0]
+    return values

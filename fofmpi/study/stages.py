@@ -1,0 +1,126 @@
+"""The stages of each realisation, and the digests that tell whether one is done."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fofmpi.errors import InputError
+from fofmpi.groups.find import find_groups
+from fofmpi.io.result import open_ours
+from fofmpi.mock.box import make_box
+from fofmpi.mock.survey import make_mock
+from fofmpi.quality.evaluate import evaluate
+from fofmpi.quality.options import ScopeOptions
+from fofmpi.quality.sweep import sweep
+from fofmpi.study.settings import PATH_KEYS, Study
+from fofmpi.version import __version__
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A call that writes one file. An argument that is a stage stands for that stage's file."""
+
+    path: Path
+    function: Callable[..., Any]
+    arguments: dict[str, Any]
+    file_digests: dict[str, str]  # of the user's own files
+
+    @cached_property
+    def digest(self) -> str:
+        """Covers the arguments, all that they came from, and the release."""
+
+        def content(value: Any) -> Any:
+            if isinstance(value, list):
+                return list(map(content, value))
+            if isinstance(value, Stage):
+                return value.digest
+            return self.file_digests.get(value, value) if isinstance(value, str) else value
+
+        described = [
+            __version__,
+            self.function.__name__,
+            {k: content(v) for k, v in self.arguments.items()},
+        ]
+        return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+
+    def keywords(self) -> dict[str, Any]:
+        def resolved(value: Any) -> Any:
+            if isinstance(value, list):
+                return list(map(resolved, value))
+            return str(value.path) if isinstance(value, Stage) else value
+
+        return {name: resolved(value) for name, value in self.arguments.items()}
+
+
+def stored_digest(path: Path) -> str | None:
+    """None if the file is missing or damaged, and "" if no study wrote it."""
+    try:
+        with open_ours(str(path)) as file:
+            return str(file.attrs.get("digest", ""))
+    except InputError:
+        return None
+
+
+@dataclass(frozen=True)
+class Realisation:
+    box: str
+    folder: Path
+    stages: dict[str, Stage]  # in order, by their files' stems
+
+    @property
+    def name(self) -> str:
+        return f"{self.box}/{self.folder.name}"
+
+    def is_done(self) -> bool:
+        return all(stored_digest(stage.path) == stage.digest for stage in self.stages.values())
+
+
+def digest_files(study: Study) -> dict[str, str]:
+    digests = {}
+    for table in (*study.boxes.values(), *study.tables.values()):
+        for value in (table[key] for key in PATH_KEYS if key in table):
+            for path in value if isinstance(value, list) else [value]:
+                with Path(path).open("rb") as file:
+                    digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
+    return digests
+
+
+def plan(study: Study, folder: Path, file_digests: dict[str, str]) -> Iterator[Realisation]:
+    for box in study.boxes:
+        for seed in study.seeds:
+            yield _realisation(study, box, seed, folder / box / f"seed{seed}", file_digests)
+
+
+def _realisation(
+    study: Study, name: str, seed: int, folder: Path, digests: dict[str, str]
+) -> Realisation:
+    stages: dict[str, Stage] = {}
+
+    def add(stem: str, function: Callable[..., Any], **arguments: Any) -> Stage:
+        stages[stem] = Stage(folder / f"{stem}.h5", function, arguments, digests)
+        return stages[stem]
+
+    options = dict(study.boxes[name])
+    if "file" in options:
+        source = {"box": options.pop("file"), **options}
+    else:
+        source = {"box": add("box", make_box, seed=seed, **options)}
+    mock = add("mock", make_mock, seed=seed, **source, **study.tables["mock"])
+    scope = {key: it for key, it in study.tables["sweep"].items() if key in ScopeOptions.names()}
+    for sample, selection in study.samples.items():
+        swept = add(f"{sample}-sweep", sweep, table=mock, **selection, **study.tables["sweep"])
+        own_lengths = {"b_perp", "link_perp", "preset"} & set(study.tables["find"])
+        finding = (
+            selection
+            | study.tables["find"]
+            | ({} if own_lengths else {"tuned": swept, "goal": study.goal})
+        )
+        groups = add(f"{sample}-groups", find_groups, table=mock, **finding)
+        add(f"{sample}-metrics", evaluate, groups=groups, truth=mock, **scope)
+    return Realisation(name, folder, stages)

@@ -93,6 +93,7 @@ cdef class Matcher:
     def forget_masses(self):
         """Masses are kept while groups only grow, since one of the same size is then the same."""
         self.weighed_size[:] = 0
+        self.mass[:] = NAN
 
     def add_up(self, int32_t[::1] parents):
         """Total each piece of an extracted group at its root."""

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import fofmpi
+
 from support import example
 
 settings.register_profile(
@@ -37,3 +39,11 @@ def _survey():
 def survey(_survey):
     """A small clustered survey, which a test may change."""
     return {name: column.copy() for name, column in _survey.items()}
+
+
+@pytest.fixture(scope="session")
+def small_mock(tmp_path_factory):
+    """The path of a mock whose sample 4 has some 20,000 galaxies."""
+    path = tmp_path_factory.mktemp("mock") / "mock.h5"
+    fofmpi.make_mock(None, path, box_size=70, faintest=-18, area=1000, z_max=0.1)
+    return path

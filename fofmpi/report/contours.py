@@ -43,7 +43,7 @@ _LOOKS = {
     "reliability": ("reliability", "viridis", 0, 1),
     "q_global": (r"$Q_\mathrm{global}$", "cividis_r", 0, 1.2),
     "q_local": (r"$Q_\mathrm{local}$", "cividis_r", 0, 1),
-    "mass_bias": ("mass bias (dex)", "PuOr", -1.2, 1.2),
+    "mass_bias": ("mass bias (dex)", "coolwarm", -1.2, 1.2),
     "mass_inefficiency": ("mass inefficiency (dex)", "cividis_r", 0, 1),
 }
 _FIGURES = {

@@ -189,7 +189,7 @@ def _add_metrics(section: Section, values: dict[str, np.ndarray], meta: dict[str
         _multiplicity_plot(values, "multiplicity/{}", "multiplicity/{}_error", "jackknife errors")
     )
     if "groups/flagged" in values:
-        caption = "The fraction of extracted groups that are flagged, among those of three or more with such a parent."
+        caption = "The flagged fraction of extracted groups of three or more, with such a parent."
         section.plots.append(Plot("flagged", caption, partial(curves.flagged_fractions, values)))
     if "example/ra" in values:
         draw = partial(views.group_among_neighbours, values, Cosmology(meta["h0"], meta["omega_m"]))

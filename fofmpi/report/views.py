@@ -49,25 +49,16 @@ def sky_and_cone(galaxies: Values, colour: np.ndarray, label: str, colours: str)
 
     offset = np.abs(dec - np.median(dec))
     inside = offset <= max(np.quantile(offset, 0.1), 2)
-    cone: Any = figure.add_subplot(122, projection="polar")
-    size = float(np.clip(3e4 / inside.sum(), 0.6, 12))
-    cone.scatter(np.radians(ra[inside]), z[inside], size, colour[inside], **look)
-    west, east = ra[inside].min() - 0.01, ra[inside].max() + 0.01
-    cone.set(
-        thetamin=west,
-        thetamax=min(east, west + 360),
-        theta_offset=np.radians(90 - (west + east) / 2),
-    )
-    cone.set(
-        rlim=(0, np.quantile(z[inside], 0.995)),
-        title=f"redshift and RA, at Dec {dec[inside].min():.1f}° to {dec[inside].max():.1f}°",
-    )
-    cone.yaxis.set_major_locator(ticker.MaxNLocator(4))
-    cone.xaxis.set_major_locator(
-        ticker.FixedLocator(np.radians(np.round(np.linspace(west, east, 5)[1:-1], 1)))
-    )
-    cone.xaxis.set_major_formatter(lambda value, _: f"{np.degrees(value) % 360:.4g}°")
-    cone.grid(alpha=0.3)
+    cone = figure.add_subplot(122, aspect="equal")
+    west, east, deepest = ra[inside].min(), ra[inside].max(), np.quantile(z[inside], 0.995)
+    inside &= z <= deepest
+    middle, size = (west + east) / 2, float(np.clip(3e4 / inside.sum(), 0.6, 12))
+    places = 1j * z[inside] * np.exp(1j * np.radians(ra[inside] - middle))
+    cone.scatter(places.real, places.imag, size, colour[inside], **look)
+    rim = 1j * deepest * np.exp(1j * np.radians(np.linspace(west, east, 100) - middle))
+    cone.plot(np.r_[0, rim.real, 0], np.r_[0, rim.imag, 0], "k", lw=0.6)
+    cone.set(xlabel="redshift across", ylabel=f"redshift towards RA {middle % 360:.0f}°")
+    cone.set_title(f"a slice from Dec {dec[inside].min():.1f}° to {dec[inside].max():.1f}°")
     figure.colorbar(points, ax=cone, label=label, shrink=0.8)
     return figure
 

@@ -6,7 +6,8 @@ import hashlib
 import os
 import re
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -152,6 +153,16 @@ class _Within(Progress):
         self._outer.show_warning(f"{self._name}: {message}")
 
 
+@contextmanager
+def _as_step(name: str, digest: str | None, progress: Progress) -> Iterator[None]:
+    token = caller.set(Caller("fofmpi run", partial(_Within, progress, name), digest))
+    try:
+        with progress.stage(name):
+            yield
+    finally:
+        caller.reset(token)
+
+
 def _run_stage(stage: Stage, name: str, redo: bool, team: World, progress: Progress) -> bool:
     stored = team.on_root(lambda: stored_digest(stage.path))
     if stored == stage.digest and not redo:
@@ -160,12 +171,8 @@ def _run_stage(stage: Stage, name: str, redo: bool, team: World, progress: Progr
         raise InputError(
             f"{stage.path}: was not written by a study. Add --overwrite to replace it."
         )
-    token = caller.set(Caller("fofmpi run", partial(_Within, progress, name), stage.digest))
-    try:
-        with progress.stage(name):
-            stage.function(**stage.keywords(), output=stage.path, overwrite=True, comm=team)
-    finally:
-        caller.reset(token)
+    with _as_step(name, stage.digest, progress):
+        stage.function(**stage.keywords(), output=stage.path, overwrite=True, comm=team)
     return True
 
 
@@ -219,7 +226,7 @@ def _report(stages: list[Stage], folder: Path, redo: bool, job: Job) -> str:
     ):
         from fofmpi.report.build import make_report
 
-        with job.progress.stage("report"):
+        with _as_step("report", None, job.progress):
             make_report([stage.path for stage in stages], folder, overwrite=True, comm=job.world)
         job.world.on_root(lambda: mark.write_text(digest))
     return str(page)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.harness import Bench
 
-SECTIONS = ["link", "find", "mock"]
+SECTIONS = ["link", "find", "mock", "sweep"]
 
 with tempfile.TemporaryDirectory(prefix="fofmpi-bench-") as folder:
     bench = Bench(Path(folder))

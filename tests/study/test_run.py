@@ -1,0 +1,124 @@
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fofmpi
+from fofmpi.io.claim import Lock
+from fofmpi.study.settings import load_study
+
+from support import launch, tiny_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    summary = launch.summary("run", tiny_study.write(folder), "-o", folder / "out", ranks=2)
+    return folder, summary
+
+
+def test_a_campaign_ends_in_a_report_with_every_figure(finished):
+    folder, summary = finished
+    figures = {
+        path.stem.partition("-")[2] for path in Path(summary["report"]).parent.glob("figures/*.pdf")
+    }
+    assert figures >= {"sky", "true-mass", "estimated-mass", "quality", "masses", "scan", "example"}
+    assert figures >= {"flagged", "abundance", "multiplicity", "covariance"}
+    assert launch.summary("status", folder / "out")["done"] == 3
+
+
+def test_the_ensemble_is_the_mean_scatter_and_covariance_of_the_sweeps(finished):
+    box = finished[0] / "out" / "box1"
+    ensemble = fofmpi.read(box / "sample4-ensemble.h5")
+    sweeps = [fofmpi.read(box / f"seed{seed}" / "sample4-sweep.h5") for seed in range(3)]
+    reliability = np.array([it["overall"]["reliability"] for it in sweeps])
+    np.testing.assert_allclose(ensemble["mean_overall"]["reliability"], reliability.mean(axis=0))
+    np.testing.assert_allclose(
+        ensemble["scatter_overall"]["reliability"], reliability.std(axis=0, ddof=1), atol=1e-9
+    )
+    i, j = (list(ensemble[name]).index(ensemble.meta[name]) for name in ("b_perp", "b_par"))
+    pairs = [it["multiplicity"]["extracted"][i, j, 0] for it in sweeps]
+    rows = [
+        list(ensemble["cell"]["name"]).index(name)
+        for name in ("reliability", "groups in the bin from N = 2")
+    ]
+    np.testing.assert_allclose(
+        ensemble["covariance"].data[np.ix_(rows, rows)], np.cov(reliability[:, i, j], pairs)
+    )
+
+
+def test_running_again_skips_what_is_done_and_redoes_what_is_stale(finished, tmp_path):
+    shutil.copytree(finished[0] / "out", tmp_path / "out")
+    study = tiny_study.write(tmp_path)
+    assert fofmpi.run_study(study, tmp_path / "out")["stages_run"] == 0
+    damaged = tmp_path / "out/box1/seed1/mock.h5"
+    damaged.write_bytes(damaged.read_bytes()[:5000])
+    assert fofmpi.run_study(study, tmp_path / "out")["stages_run"] == 1
+    study.write_text(study.read_text() + "[find]\nsun_mag = 4\n")
+    assert fofmpi.run_study(study, tmp_path / "out", part="0/3")["stages_run"] == 2
+    assert fofmpi.study_status(tmp_path / "out")["waiting"] == 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGUSR1])
+def test_a_broken_run_resumes_to_the_same_datasets(finished, tmp_path, number):
+    arguments = "run", tiny_study.write(tmp_path), "-o", tmp_path / "out", "--part", "1/3"
+    process = launch.start("-m", "fofmpi", *arguments)
+    assert any("/mock" in line for line in iter(process.stderr.readline, ""))
+    process.send_signal(number)
+    assert launch.finish(process).returncode == (75 if number == signal.SIGUSR1 else -9)
+    state = fofmpi.study_status(tmp_path / "out")["realisations"]["box1/seed1"]["state"]
+    assert state == ("waiting" if number == signal.SIGUSR1 else "failed")
+    assert launch.summary(*arguments)["stages_skipped"] >= 2
+    unbroken = finished[0] / "out/box1/seed1"
+    assert {it.name for it in (tmp_path / "out/box1/seed1").iterdir()} == {
+        it.name for it in unbroken.iterdir()
+    }
+    for path in unbroken.iterdir():
+        assert launch.differing(path, tmp_path / "out/box1/seed1" / path.name) == []
+
+
+def test_a_realisation_that_another_job_holds_is_left_to_it(finished, tmp_path):
+    shutil.copytree(finished[0] / "out", tmp_path / "out")
+    (tmp_path / "out/box1/seed2/mock.h5").unlink()
+    lock = Lock(tmp_path / "out/box1/seed2/.running")
+    summary = fofmpi.run_study(tiny_study.write(tmp_path), tmp_path / "out")
+    assert (summary["stages_run"], summary["elsewhere"]) == (0, 1)
+    assert fofmpi.study_status(tmp_path / "out")["running"] == 1
+    lock.release()
+
+
+def test_a_failure_is_recorded_and_the_other_realisations_go_on(tmp_path):
+    study = {"seeds": [0, 1], "box": {"box_size": 30, "faintest": -18}, "mock": {"flux_limit": 0}}
+    with pytest.raises(fofmpi.InputError, match="2 of 2 realisations failed"):
+        fofmpi.run_study(study, tmp_path)
+    assert launch.fofmpi("status", tmp_path).stdout.count("failed  at mock  No galaxy") == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("sampels = [2]", 'no key "sampels". Did you mean "samples"'),
+        ("[mock]\nflux_limt = 17", r'\[mock\] has no key "flux_limt". Did you mean "flux_limit"'),
+        ("[swep]", 'Did you mean "sweep"'),
+        ('[box]\nbox_size = "big"', r"\[box\]: --box-size must be a plain number"),
+        ('[box]\nname = "../up"', "must be unique, and of letters"),
+        ('[box]\nfile = "nowhere.csv"', "not a file"),
+        ("samples = [7]", "from 1 to 6"),
+        ("seeds = [1,", "not valid TOML"),
+    ],
+)
+def test_a_fault_in_a_study_file_is_named_before_any_work(tmp_path, text, message):
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(fofmpi.InputError, match=f"study.toml: .*{message}"):
+        fofmpi.run_study(tmp_path / "study.toml", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["paper", "own_simulation", "campaign"])
+def test_the_example_studies_are_valid(tmp_path, name):
+    (tmp_path / "mini_millennium_z0.csv").touch()
+    assert load_study(shutil.copy(launch.TESTS.parent / "jobs" / f"{name}.toml", tmp_path)).samples

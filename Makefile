@@ -6,7 +6,7 @@ EXTRAS ?= mpich,test
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 KERNEL_SOURCES := setup.py $(wildcard cython_ext/*)
 
-.PHONY: install run test lint bench clean
+.PHONY: install run test test-mpi test-slurm test-install lint bench clean
 
 install: .venv/installed
 
@@ -22,6 +22,16 @@ run: install
 
 test: install
 	.venv/bin/python -m pytest $(TESTS)
+
+# With another MPI:  make test-mpi MPIEXEC=mpiexec.openmpi MPI4PY_LIBMPI=libmpi.so.40
+test-mpi: install
+	.venv/bin/python -m pytest -m mpi
+
+test-slurm: install
+	tests/slurm/cluster.sh .venv/bin/python -m pytest tests/slurm
+
+test-install: install
+	tests/install.sh
 
 lint: install
 	.venv/bin/python -m pip install --quiet cython-lint mypy ruff

@@ -10,6 +10,7 @@ KERNELS = Path("cython_ext")
 
 # A fused multiply-add rounds differently, which would make results depend on the processor.
 COMPILE_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+COMPILE_FLAGS += ["-fno-strict-aliasing"]  # kernels view packed rows as several types
 
 extensions = [
     Extension(

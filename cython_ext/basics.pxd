@@ -11,8 +11,8 @@ cdef extern from "trig.h" nogil:
     double sin_degrees(double angle) noexcept
     double cos_degrees(double angle) noexcept
     double angle_of_chord(double chord) noexcept
-    void sky_angles(double x, double y, double z, double *ra, double *dec) noexcept
     void all_sky_angles(const double *x, const double *y, const double *z, Py_ssize_t count,
                         double *ra, double *dec) noexcept
+    void all_angles_of_chords(double *chords, Py_ssize_t count) noexcept
     void unit_vectors(const double *ra, const double *dec, Py_ssize_t count,
                       double *x, double *y, double *z) noexcept

@@ -95,6 +95,14 @@ DISPATCHED(all_sky_angles,
             double *dec),
            (x, y, z, count, ra, dec))
 
+/* In place, and in degrees. */
+ALWAYS_INLINE void all_angles_of_chords_body(double *chords, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i++)
+        chords[i] = 2 * atan2_degrees(chords[i], sqrt(fabs(4 - chords[i] * chords[i])));
+}
+
+DISPATCHED(all_angles_of_chords, (double *chords, ptrdiff_t count), (chords, count))
+
 ALWAYS_INLINE void unit_vectors_body(const double *restrict ra, const double *restrict dec,
                                      ptrdiff_t count, double *restrict x, double *restrict y,
                                      double *restrict z) {

@@ -11,10 +11,12 @@ from fofmpi.version import __version__
 if TYPE_CHECKING:
     from fofmpi.groups.find import find_groups as find_groups
     from fofmpi.groups.linking import link as link
+    from fofmpi.io.export import export as export
     from fofmpi.io.result import Result as Result
     from fofmpi.io.result import read as read
     from fofmpi.mock.box import make_box as make_box
     from fofmpi.mock.survey import make_mock as make_mock
+    from fofmpi.quality.calibrate import calibrate as calibrate
     from fofmpi.quality.evaluate import evaluate as evaluate
     from fofmpi.quality.recommend import recommend as recommend
     from fofmpi.quality.sweep import sweep as sweep
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 # Each is imported on first use, because every rank pays for every import.
 _HOMES = {
     "Result": "io.result",
+    "calibrate": "quality.calibrate",
+    "export": "io.export",
     "evaluate": "quality.evaluate",
     "find_groups": "groups.find",
     "link": "groups.linking",

@@ -7,6 +7,9 @@ GRAVITY = 4.300917270036279e-9  # Mpc (km/s)² / M☉, from the IAU's nominal GM
 SQUARE_DEGREES_PER_STERADIAN = (180 / math.pi) ** 2
 FULL_SKY = 4 * math.pi * SQUARE_DEGREES_PER_STERADIAN  # deg²
 
+# The paper's largest halo, of 10^15.2 M☉ for h = 0.73: its r200 in Mpc/h, and 1.8 v200 in km/s.
+LARGEST_R200, LARGEST_VELOCITY = 1.71, 3073.0
+
 HIGHEST_REDSHIFT = 20.0
 LARGEST_EXACT_GROUP = 20_000
 MOST_ROWS_A_RANK = 2**31 - 1  # kernels index a rank's own galaxies with 32 bits

@@ -75,3 +75,27 @@ class Neighbours:
 
 def _doubles(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values, np.float64)
+
+
+def neighbour_pixels(pixel: np.ndarray, order: int) -> np.ndarray:
+    """Of shape (8, n), with those that share a side in the even rows. A missing one is itself."""
+    import healpy
+
+    found = healpy.get_all_neighbours(2**order, pixel, nest=True).reshape(8, -1)
+    return np.where(found >= 0, found, pixel)
+
+
+def ring_to_nested(pixel: np.ndarray, order: int) -> np.ndarray:
+    import healpy
+
+    return healpy.ring2nest(2**order, pixel)
+
+
+def rotation_to(frame: str) -> np.ndarray:
+    """The matrix that takes equatorial vectors into one of astropy's frames."""
+    if frame == "icrs":
+        return np.eye(3)
+    from astropy.coordinates import SkyCoord
+
+    axes = SkyCoord([0, 90, 0], [0, 0, 90], unit="deg")
+    return np.ascontiguousarray(axes.transform_to(frame).cartesian.xyz.value)

@@ -31,10 +31,13 @@ COMMANDS = {
     "evaluate": "score groups against the truth",
     "sweep": "score a grid of linking lengths, and recommend the best",
     "recommend": "choose again from a sweep, by other rules",
+    "calibrate": "learn masses and odds for groups, from a mock",
+    "export": "write a table as FITS, CSV, ECSV or Parquet",
     "report": "draw figures, and one HTML page",
     "run": "do a whole study, from box to report",
     "submit": "do a study as SLURM jobs",
     "status": "show how far a study has come",
+    "doctor": "check the MPI and HDF5 in use",
     "theory": "predict linking lengths, or explain some",
 }
 EXAMPLES = """examples:

@@ -13,7 +13,8 @@ from fofmpi.parallel.world import World
 EXAMPLES = """examples:
   mpiexec -n 2 fofmpi find sdss_dr7.fits -o groups.h5
   fofmpi find survey.csv -o groups.h5 --z redshift --area 7500 --b-perp 0.07 --b-par 1.1
-  fofmpi find north.fits south.fits -o groups.h5 --h0 100 --link-perp 0.5 --link-par 7"""
+  fofmpi find north.fits south.fits -o groups.h5 --h0 100 --link-perp 0.5 --link-par 7
+  fofmpi find g09.dat -o groups.h5 --flux-limited --footprint rect:129,141,-2,3 --keep Rpetro"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,6 +45,7 @@ def describe(summary: dict[str, Any]) -> str:
                 f"{summary['n_groups_3_or_more']:,} of three or more, "
                 f"{summary['n_groups_with_singles']:,} with singles",
             ),
+            ("masses", summary.get("calibration") and f"calibrated by {summary['calibration']}"),
             ("largest", _largest(summary) if summary["n_groups"] else None),
             ("time", timings(summary)),
             (
@@ -81,6 +83,12 @@ def sample_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
 def _lengths(summary: dict[str, Any]) -> str:
     named = f" (preset {summary['preset']})" if "preset" in summary else ""
     named += f" (tuned for {summary['goal']})" if "goal" in summary else ""
+    if summary["own_lengths"]:
+        varying = summary.get("density_profile")
+        return (
+            f"b_perp = {summary['b_perp']:.4g}, b_par = {summary['b_par']:.4g}{named}, scaled for "
+            "each galaxy" + (f", with n(z) from {varying}" if varying else "")
+        )
     return (
         f"b_perp = {number(summary['b_perp'])}, b_par = {number(summary['b_par'])}{named}: "
         f"{summary['link_perp']:.4g} and {summary['link_par']:.4g} Mpc"

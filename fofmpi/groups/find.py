@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fofmpi.groups.lengths import LengthOptions, LinkingLengths, resolve_lengths
+from fofmpi.groups.calibration import Calibration
+from fofmpi.groups.census import balance, census
+from fofmpi.groups.edges import EdgeOptions, edge_columns
+from fofmpi.groups.lengths import LengthOptions, resolve_lengths
 from fofmpi.groups.linking import Linked, link_domain, split_sky
 from fofmpi.groups.positions import Positions
-from fofmpi.groups.properties import Measured, Recipe, measure_groups
-from fofmpi.io.columns import GALAXIES, GROUPS
+from fofmpi.groups.properties import LEFT_OUT, Measured, Recipe, measure_groups
+from fofmpi.groups.scales import choose_scales
+from fofmpi.groups.surroundings import surroundings
+from fofmpi.groups.tables import derived_columns, pair_table, place_columns
+from fofmpi.io.columns import GALAXIES, GROUPS, PAIRS, Column
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Result
+from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import InputTable, input_paths
 from fofmpi.options import Options, option
-from fofmpi.survey.columns import id_request
-from fofmpi.survey.coverage import known_footprint
+from fofmpi.parallel.exchange import Columns
+from fofmpi.survey.columns import as_redshift_error, column_option, id_request
+from fofmpi.survey.coverage import known_footprint, outline_of
 from fofmpi.survey.density import DensityOptions, measure_density
+from fofmpi.survey.local_density import LocalDensityOptions
 from fofmpi.survey.sample import Sample, SampleOptions, read_sample
-
-PERCOLATED_FRACTION = 0.1
-PERCOLATED_MEMBERS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +36,22 @@ class CatalogueOptions(Options):
     """The catalogue"""
 
     min_members: int = option(2, int, "the smallest group listed", least=1)
-    sun_mag: float = option(4.65, float, "the Sun's absolute magnitude in your band (SDSS r)")
+    keep: tuple[str, ...] = option(
+        (), str, "input columns to carry through", many=True, metavar="NAME"
+    )
+    sun_mag: float = option(4.65, float, "the Sun's absolute magnitude in your band, here SDSS r")
+    velocity_error: float = option(0.0, float, "rms error of a velocity, in km/s", least=0)
+    z_error: str | None = column_option("or each galaxy's error in redshift")
+    calibration: Any = option(
+        None, str, "add masses and odds, by this calibration", metavar="FILE", also=(Result,)
+    )
+    neighbours: bool = option(False, bool, "add the columns about surroundings that it uses")
 
 
 @dataclass(frozen=True, kw_only=True)
-class FindOptions(CatalogueOptions, SampleOptions, DensityOptions, LengthOptions):
+class FindOptions(
+    EdgeOptions, CatalogueOptions, LocalDensityOptions, SampleOptions, DensityOptions, LengthOptions
+):
     """All the options of `find`."""
 
 
@@ -51,104 +68,157 @@ def find_groups(
     `table` is a path, a list of paths, an astropy table, a pandas frame or a dict of arrays. The
     options are those of `fofmpi find`, with underscores, and `cosmology` for an astropy one.
 
-    The result holds the tables `galaxies` and `groups`. With `comm`, every rank makes the call; a
-    table in memory is then each rank's own rows and, with no `output`, so is the result.
+    The result holds the tables `galaxies`, `groups` and `pairs`. With `comm`, every rank makes the
+    call; a table in memory is then each rank's own rows and, with no `output`, so is the result.
     """
-    with start_job("find_groups", input_paths(table), output, overwrite, comm) as job:
+    inputs = [path for it in (table, *options.values()) for path in input_paths(it)]
+    with start_job("find_groups", inputs, output, overwrite, comm) as job:
         return find(table, FindOptions.from_keywords(options), job)
 
 
 def find(inputs: Any, options: FindOptions, job: Job) -> Result:
-    stage, output = job.progress.stage, job.output
+    world, progress, stage = job.world, job.progress, job.progress.stage
     with stage("read"):
-        table = InputTable(inputs, options, job.world)
-        sample = read_sample(
-            table, options, job.progress, id_request(table, options.id, job.progress)
-        )
+        calibration = None if options.calibration is None else Calibration(options.calibration)
+        if calibration and not options.given("b_perp", "link_perp", "preset", "tuned"):
+            options = replace(
+                options, b_perp=calibration.meta["b_perp"], b_par=calibration.meta["b_par"]
+            )
+        sample, described = _read(inputs, options, job)
     with stage("density"):
-        footprint = known_footprint(sample, options, job.progress)
-        density = measure_density(sample, footprint, options, job.progress)
-        lengths = resolve_lengths(options, density.separation, job.progress)
-    with stage("write"):
-        # Written now, these need not stay in memory once they have gone to their domains.
-        copied = {name: column for name, column in sample.columns.items() if name in GALAXIES}
-        output.write("galaxies", copied, GALAXIES)
-        copied.clear()
-        sample.columns.pop("id", None)
-    linked = _link_sample(sample, lengths, job)
-    with stage("measure"):
-        recipe = Recipe(sample.cosmology, options.min_members, sample.log_mass, options.sun_mag)
-        measured = measure_groups(linked, sample.columns, recipe)
-        sample.columns.clear()
-    with stage("write"):
-        output.write(
-            "galaxies", {"group_id": linked.domain.route.send_back(linked.labels, -1)}, GALAXIES
+        footprint = known_footprint(sample, options, progress) or outline_of(sample)
+        density = measure_density(
+            sample, footprint, options, progress, options.radial_source is None
         )
-        output.write("groups", measured.groups, GROUPS)
-
-    record = sample.record() | density.record() | lengths.record() | _census(measured, sample, job)
-    record |= {"min_members": options.min_members, "sun_mag": options.sun_mag}
-    record |= {f"seconds_{name}": seconds for name, seconds in job.progress.seconds.items()}
-    return job.finish("fofmpi groups", record, columns=sample.chosen, balance=_balance(linked))
-
-
-def _link_sample(sample: Sample, lengths: LinkingLengths, job: Job) -> Linked:
-    """Link the sample. Its columns go to their domains, and are this rank's domain afterwards."""
-    columns, hubble = sample.columns, sample.cosmology.hubble
-    perp, par = np.array([lengths.link_perp]), np.array([lengths.link_par])
-
-    def positions(distance: np.ndarray) -> Positions:
-        return Positions(columns["ra"], columns["dec"], distance, perp, par, hubble=hubble)
-
-    with job.progress.stage("split"):
-        distance = sample.distances()
-        domain = split_sky(positions(distance), job.world)
+        lengths = resolve_lengths(options, density.separation, options.varies, progress)
+        if calibration:
+            calibration.check(sample, lengths, density.density, options.varies)
+        perp, par = np.array([lengths.link_perp]), np.array([lengths.link_par])
+        if options.varies:
+            perp, par = choose_scales(sample, density, options, progress).lengths(
+                lengths.b_perp, lengths.b_par
+            )
+        columns = sample.columns
+        block = Positions(
+            columns["ra"],
+            columns["dec"],
+            sample.distances(),
+            perp,
+            par,
+            options.varies,
+            sample.cosmology.hubble,
+        )
+        columns |= edge_columns(sample, block.distance, footprint, options)
+        around = surroundings(sample, block, world) if calibration or options.neighbours else {}
+    with stage("write"):
+        _write_input_columns(sample, block, described, job)
+    with stage("split"):
+        columns |= around
+        domain = split_sky(block, world)
         if not domain.route.in_place:
-            del distance  # cheaper to work out again than to send
+            own = [domain.route.send(it) if options.varies else it for it in (perp, par)]
+            del block, perp, par  # distances are cheaper to work out again than to send
             for name in columns:
                 columns[name] = domain.route.send(columns[name])
             distance = sample.cosmology.distance(columns["z"])
-    with job.progress.stage("link"):
-        return link_domain(domain, positions(distance))
-
-
-def _census(measured: Measured, sample: Sample, job: Job) -> dict[str, Any]:
-    groups = measured.groups
-    singles, pairs, larger = measured.by_size.tolist()
-    census = {
-        "n_groups": job.world.sum(len(groups["group_id"])),
-        "n_groups_with_singles": singles + pairs + larger,
-        "n_groups_2_or_more": pairs + larger,
-        "n_groups_3_or_more": larger,
-    }
-    if census["n_groups"] == 0:
-        return census
-    shown = ("group_id", "n_members", "ra", "dec", "z", "sigma_v", "mass_virial")
-    rows = [np.argmax(groups["n_members"])] if len(groups["n_members"]) else []
-    mine = [{name: groups[name][row].item() for name in shown} for row in rows]
-    largest = max(
-        (it for part in job.world.gather(mine) for it in part), key=lambda it: it["n_members"]
-    )
-    members = largest["n_members"]
-    if members >= max(PERCOLATED_FRACTION * sample.count, PERCOLATED_MEMBERS):
-        job.progress.warn(
-            f"The largest group holds {members / sample.count:.0%} of the galaxies. Unless this is "
-            "the field of one cluster, that is percolation: shorten the lengths, or check the "
-            "density."
+            block = Positions(
+                columns["ra"],
+                columns["dec"],
+                distance,
+                own[0],
+                own[1],
+                options.varies,
+                sample.cosmology.hubble,
+            )
+            del distance
+    with stage("link"):
+        linked = link_domain(domain, block)
+        del block
+    with stage("measure"):
+        recipe = Recipe(
+            sample.cosmology,
+            options.min_members,
+            sample.log_mass,
+            options.sun_mag,
+            options.velocity_error,
+            tuple(around),
         )
-    return census | {f"largest_{name}": value for name, value in largest.items()}
+        measured = measure_groups(linked, columns, recipe)
+        groups = measured.groups | derived_columns(measured.groups, recipe)
+        groups["near_edge"] = options.near_edge(
+            groups["edge_distance"], groups["distance"], sample.cosmology
+        )
+        if calibration:
+            groups |= calibration.apply(groups, sample.cosmology.h)
+    with stage("write"):
+        groups = _write_results(linked, measured, groups, options.min_members, job)
 
-
-def _balance(linked: Linked) -> dict[str, float]:
-    domain, world = linked.domain, linked.domain.world
-    own = domain.route.received - domain.ghost_count
-    mine = [own, domain.ghost_count, world.bytes_sent, linked.merge_entries]
-    most, total = world.max(mine), world.sum(mine)
-    return {
-        "most_over_mean": most[0] * world.size / total[0],
-        "ghost_fraction": total[1] / total[0],
-        "most_galaxies": most[0],
-        "most_ghosts": most[1],
-        "most_bytes_sent": most[2],
-        "most_merge_entries": most[3],
+    record = sample.record() | density.record() | lengths.record() | options.local_record()
+    record |= footprint.record() if footprint else {}
+    record |= census(groups, measured.by_size, sample.count, job)
+    settings = (
+        "min_members",
+        "sun_mag",
+        "velocity_error",
+        "mask",
+        *EdgeOptions.names(),
+        "max_link_perp",
+        "max_link_par",
+    )
+    record |= {name: getattr(options, name) for name in settings} | {
+        "calibration": calibration and calibration.name
     }
+    record |= {f"seconds_{name}": seconds for name, seconds in progress.seconds.items()}
+    return job.finish("fofmpi groups", record, columns=sample.chosen, balance=balance(linked))
+
+
+def _read(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str, Column]]:
+    """Return the sample, and how to describe the user's own columns among it."""
+    table = InputTable(inputs, options, job.world)
+    requests = id_request(table, options.id, job.progress) | options.completeness_request(table)
+    if column := table.find("z_error", options.z_error, "(?!)"):
+        requests["z_error"] = Request(column)
+    described = {}
+    for column in (table.require("keep", name, "", "") for name in options.keep):
+        described[f"keep {column}"] = Column(table.unit(column), f'the input\'s column "{column}"')
+        requests[f"keep {column}"] = Request(column, Kind.ANY)
+    sample = read_sample(table, options, job.progress, requests, {"z_error": as_redshift_error})
+    sample.chosen = {role: name for role, name in sample.chosen.items() if role not in described}
+    return sample, described
+
+
+def _write_input_columns(
+    sample: Sample, block: Positions, kept: dict[str, Column], job: Job
+) -> None:
+    """Written now, these need not stay in memory once the galaxies have gone to their domains."""
+    columns, described = sample.columns, dict(GALAXIES)
+    table = {name: column for name, column in columns.items() if name in GALAXIES}
+    if block.own_lengths:
+        table |= {
+            name: np.where(sample.kept, getattr(block, name), np.nan)
+            for name in ("link_perp", "link_par")
+        }
+    for role, column in kept.items():
+        name = role.removeprefix("keep ").replace("/", "_")
+        while name.lower() in map(str.lower, described) or name == ".":  # FITS ignores case
+            name = f"input_{name}"
+        table[name], described[name] = columns.pop(role), column
+    job.output.write("galaxies", table, described)
+    for name in ("id", "near_edge"):
+        columns.pop(name, None)
+
+
+def _write_results(
+    linked: Linked, measured: Measured, groups: Columns, min_members: int, job: Job
+) -> Columns:
+    route, output = linked.domain.route, job.output
+    output.write("galaxies", {"group_id": route.send_back(linked.labels, -1)}, GALAXIES)
+    output.write("galaxies", place_columns(route.send_back(measured.places, LEFT_OUT)), GALAXIES)
+    pairs = pair_table(groups)
+    del groups["last_row"]
+    if min_members > 2:
+        listed = groups["n_members"] >= min_members
+        groups = {name: column[listed] for name, column in groups.items()}
+    output.write("groups", groups, GROUPS)
+    output.write("pairs", pairs, PAIRS)
+    return groups

@@ -52,10 +52,14 @@ class LinkingLengths:
 
 
 def resolve_lengths(
-    options: LengthOptions, separation: float, progress: Progress
+    options: LengthOptions, separation: float, own_lengths: bool, progress: Progress
 ) -> LinkingLengths:
     """`separation` is the mean one between galaxies, in Mpc."""
     if options.link_perp is not None and options.link_par is not None:
+        if own_lengths:
+            raise InputError(
+                "Lengths that vary by galaxy are in mean separations: use --b-perp and --b-par."
+            )
         perp, par = options.link_perp, options.link_par
         return LinkingLengths(perp / separation, par / separation, perp, par)
     require_separation(separation)
@@ -64,7 +68,7 @@ def resolve_lengths(
         perp, par = options.b_perp, options.b_par
     elif options.tuned is not None:
         goal = options.goal or GOALS[0]
-        perp, par = _tuned_lengths(options.tuned, goal, separation, progress)
+        perp, par = _tuned_lengths(options.tuned, goal, separation, own_lengths, progress)
     else:
         preset = options.preset or DEFAULT_PRESET
         perp, par, _ = PRESETS[preset]
@@ -81,11 +85,16 @@ def require_separation(separation: float) -> float:
 
 
 def _tuned_lengths(
-    given: Any, goal: str, separation: float, progress: Progress
+    given: Any, goal: str, separation: float, own_lengths: bool, progress: Progress
 ) -> tuple[float, float]:
     sweep = read_as(given, "sweep")
     if "recommended/goal" not in sweep.datasets:
         raise InputError(f"{sweep.path}: recommends no lengths, because it scored too few groups.")
+    if sweep.meta["own_lengths"] != own_lengths:
+        raise InputError(
+            f"{sweep.path}: was swept {'without' if own_lengths else 'with'} lengths that vary by "
+            "galaxy, unlike this run."
+        )
     row = list(sweep.datasets["recommended/goal"].values).index(goal.encode())
     perp, par = (
         float(sweep.datasets[f"recommended/{it}"].values[row]) for it in ("b_perp", "b_par")

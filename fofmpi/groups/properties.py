@@ -13,6 +13,10 @@ from fofmpi.kernels.properties import Measurer
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank
 from fofmpi.parallel.sorting import Sorter
 
+# A galaxy's place in its group travels as one row of three: an int32 and two float32.
+ALONE = np.array([1, 0, 0], np.int32).view(np.float32)
+LEFT_OUT = np.array([np.int32(-1).view(np.float32), np.nan, np.nan], np.float32)
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -22,29 +26,36 @@ class Recipe:
     min_members: int
     log_mass: bool
     sun_mag: float
+    velocity_error: float
+    from_centre: tuple[str, ...] = ()  # columns of which a group takes its central's value
 
 
 @dataclass(frozen=True)
 class Measured:
     groups: Columns  # this rank's block of the table, which is sorted by group_id
+    places: np.ndarray  # of each galaxy of the domain
     by_size: np.ndarray  # how many groups in all have one, two, and three or more members
 
 
 def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:
-    """Measure groups within this rank where they are, and bring the others together first."""
-    domain, world = linked.domain, linked.domain.world
-    inner = _measure(local, domain.rows, linked.root, linked.root[domain.shared.index], recipe)
+    """Measure groups within this rank where they are, and bring the others together first.
 
-    crossing, labels = linked.crossing, linked.labels
-    route = Route(world, hashed_rank(labels[crossing], world))
+    `local` is emptied, so that its memory can serve the tables.
+    """
+    domain, world, crossing = linked.domain, linked.domain.world, linked.crossing
+    route = Route(world, hashed_rank(linked.labels[crossing], world))
     rows = route.send(domain.rows[crossing])
     order = np.argsort(rows)
     visitors = {name: route.send(column[crossing])[order] for name, column in local.items()}
     _, first, group = np.unique(
-        route.send(labels[crossing])[order], return_index=True, return_inverse=True
+        route.send(linked.labels[crossing])[order], return_index=True, return_inverse=True
     )
     root = first[group].astype(np.int32)
+
+    inner = _measure(local, domain.rows, linked.root, linked.root[domain.shared.index], recipe)
+    local.clear()
     outer = _measure(visitors, rows[order], root, root[:0], recipe)
+    inner.places[crossing] = route.send_back(outer.places[np.argsort(order)])
 
     sorter = Sorter(np.concatenate([inner.groups["group_id"], outer.groups["group_id"]]), world)
     groups = {}
@@ -52,20 +63,27 @@ def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:
         # Dropping each column as it goes keeps one copy of the table in memory, not two.
         own = inner.groups.pop(name)
         groups[name] = sorter.send(np.concatenate([own, column]) if len(column) else own)
-    return Measured(groups, world.sum(inner.by_size + outer.by_size))
+    return Measured(groups, inner.places, world.sum(inner.by_size + outer.by_size))
 
 
 def _measure(
     columns: Columns, rows: np.ndarray, root: np.ndarray, skipped_roots: np.ndarray, recipe: Recipe
 ) -> Measured:
-    starts, members, by_size = list_members(root, skipped_roots, recipe.min_members)
-    measurer = Measurer(
-        columns, starts, members, recipe.cosmology.distance_table, recipe.log_mass, recipe.sun_mag
-    )
+    # Pairs are measured even if they are not listed, for their members' places.
+    starts, members, by_size = list_members(root, skipped_roots, min(recipe.min_members, 2))
+    places = np.zeros((len(root), 3), np.float32)
+    places[:, 0] = ALONE[0]
+    measurer = Measurer(columns, starts, members, places, recipe.cosmology.distance_table, recipe)
     measurer.run()
-    groups = {
-        "group_id": rows[members[starts[:-1]]],
-        "n_members": np.diff(starts),
-        "centre_row": rows[measurer.groups.pop("centre")],
-    }
-    return Measured(groups | measurer.groups, by_size)
+    groups = measurer.groups
+    chosen = {f"{name}_row": groups.pop(name) for name in ("centre", "iterative", "brightest")}
+    if "mag" not in columns:
+        del chosen["brightest_row"]
+    groups |= {name: columns[name].take(chosen["centre_row"]) for name in recipe.from_centre}
+    chosen |= {"group_id": members[starts[:-1]], "last_row": members[starts[1:] - 1]}
+    groups |= {name: rows.take(index) for name, index in chosen.items()}
+    groups["n_members"] = np.diff(starts)
+    groups["edge_distance"] = np.minimum.reduceat(
+        columns["edge_distance"].take(members), starts[:-1]
+    )
+    return Measured(groups, places, by_size)

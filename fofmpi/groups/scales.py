@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from fofmpi.constants import LARGEST_R200, LARGEST_VELOCITY
+from fofmpi.groups.lengths import require_separation
+from fofmpi.progress import Progress
+from fofmpi.survey.density import Density
+from fofmpi.survey.local_density import LocalDensityOptions, local_densities
+from fofmpi.survey.sample import Sample
 
 
 @dataclass(frozen=True)
 class Scales:
-    """The mean separation and the caps on the two lengths, in Mpc.
-
-    Each holds one value a galaxy if `own`, and else a single value for all.
-    """
+    """The mean separation, for each galaxy if `own` or once for all, and caps on lengths."""
 
     separation: np.ndarray
-    most_perp: np.ndarray
-    most_par: np.ndarray
-    own: bool
-
-    @classmethod
-    def uniform(cls, separation: float) -> Scales:
-        return cls(np.array([separation]), np.array([np.inf]), np.array([np.inf]), own=False)
+    most_perp: float = np.inf
+    most_par: float = np.inf
+    own: bool = False
 
     def lengths(self, b_perp: float, b_par: float) -> tuple[np.ndarray, np.ndarray]:
         return (
@@ -30,11 +29,24 @@ class Scales:
             np.minimum(b_par * self.separation, self.most_par),
         )
 
-    def map(self, move: Callable[[np.ndarray], np.ndarray]) -> Scales:
-        """Follow the galaxies to other places."""
-        if not self.own:
-            return self
-        return Scales(move(self.separation), move(self.most_perp), move(self.most_par), own=True)
+    def of(self, galaxies: dict[str, np.ndarray]) -> Scales:
+        """The same for galaxies that have moved, with their column `separation`."""
+        return replace(self, separation=galaxies["separation"]) if self.own else self
 
     def as_rows(self) -> np.ndarray:
-        return np.column_stack([self.separation, self.most_perp, self.most_par])
+        return np.column_stack(np.broadcast_arrays(self.separation, self.most_perp, self.most_par))
+
+
+def choose_scales(
+    sample: Sample, density: Density, options: LocalDensityOptions, progress: Progress
+) -> Scales:
+    """For every row of the sample's block."""
+    if not options.varies:
+        return Scales(np.array([require_separation(density.separation)]))
+    separation, h = (
+        local_densities(sample, density, options, progress) ** (-1 / 3),
+        sample.cosmology.h,
+    )
+    most_perp = options.max_link_perp or LARGEST_R200 / h
+    most_par = options.max_link_par or LARGEST_VELOCITY / 100 / h
+    return Scales(separation, most_perp, most_par, own=True)

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 class Column:
     unit: str
     description: str
+    nessie: str = ""  # the names of the same quantity in Nessie and in the GAMA catalogue
+    gama: str = ""
 
 
 GALAXIES = {
@@ -17,11 +19,19 @@ GALAXIES = {
     "dec": Column("deg", "declination"),
     "z": Column("", "observed redshift"),
     "id": Column("", "the input's own label"),
+    "rank": Column("", "place in its group, from 1, by whatever chose centre_row; -1 if left out"),
+    "is_central": Column("", "whether its rank is 1, as a single's is"),
+    "r_projected": Column("Mpc", "projected distance from its group's central, physical"),
+    "v_offset": Column("km/s", "rest-frame velocity about its group's mean"),
+    "edge_distance": Column("deg", "angle to the edge of the footprint; 180 if there is no edge"),
+    "near_edge": Column("", "whether that is within --edge-radius, or --edge-margin"),
+    "link_perp": Column("Mpc", "its own transverse length, if lengths vary"),
+    "link_par": Column("Mpc", "its own line-of-sight length, if lengths vary"),
 }
 
 GROUPS = {
-    "group_id": Column("", "lowest input row among the members"),
-    "n_members": Column("", "number of members"),
+    "group_id": Column("", "lowest input row among the members", "group_id", "GroupID"),
+    "n_members": Column("", "number of members", "multiplicity", "Nfof"),
     "centre_row": Column(
         "", "input row of the most massive member, else the brightest, else the most central"
     ),
@@ -36,7 +46,96 @@ GROUPS = {
     "mass_virial": Column("solMass", "3 pi r_harmonic sigma_v^2 / G"),
     "flags": Column("", "sum of 1: members coincide on the sky; 2: r_harmonic is estimated"),
     "stellar_mass": Column("solMass", "total stellar mass of the members that have one"),
-    "luminosity": Column("solLum", "total luminosity of the members that have a magnitude"),
+    "luminosity": Column(
+        "solLum",
+        "total luminosity of the members that have a magnitude",
+        "flux_proxies",
+        "TotFluxProxy",
+    ),
+    "total_mag": Column("mag", "the same as an absolute magnitude", "total_absolute_mag"),
+    "mag_gap": Column("mag", "second brightest member less the brightest"),
+    "z_median": Column("", "median redshift of the members", "median_redshift", "Zfof"),
+    "distance": Column("Mpc", "comoving distance at z_median", "co_dist"),
+    "iterative_row": Column("", "input row of the iterative centre", "iter_idx", "IterCenCATAID"),
+    "ra_iterative": Column("deg", "its right ascension", "iter_ra", "IterCenRA"),
+    "dec_iterative": Column("deg", "its declination", "iter_dec", "IterCenDec"),
+    "z_iterative": Column("", "its redshift", "iter_redshift", "IterCenZ"),
+    "brightest_row": Column("", "input row of the brightest member", "bcg_idxs", "BCGCATAID"),
+    "ra_brightest": Column("deg", "its right ascension", "bcg_ras", "BCGRA"),
+    "dec_brightest": Column("deg", "its declination", "bcg_decs", "BCGDec"),
+    "z_brightest": Column("", "its redshift", "bcg_redshifts", "BCGZ"),
+    "ra_light": Column(
+        "deg",
+        "right ascension weighted by light, else by stellar mass",
+        "center_of_light_ras",
+        "CenRA",
+    ),
+    "dec_light": Column("deg", "declination, weighted likewise", "center_of_light_decs", "CenDec"),
+    "z_light": Column("", "redshift, weighted likewise"),
+    "r50": Column(
+        "Mpc", "comoving radius about the iterative centre with half the members", "r50", "Rad50"
+    ),
+    "r68": Column("Mpc", "the same with 68% of them", "rsigma", "Rad1Sig"),
+    "r100": Column("Mpc", "the same with all of them", "r100", "Rad100"),
+    "sigma_sky": Column("Mpc", "rms offset along one axis from the iterative centre, physical"),
+    "sigma_corrected": Column(
+        "km/s",
+        "gapper dispersion times sqrt(N / (N - 1)), less errors",
+        "velocity_dispersion_gap",
+        "VelDisp",
+    ),
+    "sigma_error": Column(
+        "km/s", "rms velocity error of the members", "velocity_dispersion_gap_err", "VelErr"
+    ),
+    "mass_proxy": Column("solMass", "r50 sigma_corrected^2 / G", "mass_proxy", "MassProxy"),
+    "mass_tempel": Column("solMass", "virial mass of Tempel et al. (2014), from sigma_sky"),
+    "edge_distance": Column("deg", "least edge_distance among the members"),
+    "near_edge": Column("", "whether that is within --edge-radius, or --edge-margin"),
+    "n_near": Column("", "members of its group at 1.5 and 2.5 times the two lengths"),
+    "n_wide": Column("", "members of its group at 3 and 4 times the two lengths"),
+    "deficit_near": Column("dex", "by how much the first of those groups' central outdoes its own"),
+    "deficit_wide": Column("dex", "the same for the second"),
+    "mass": Column("solMass", "calibrated M200 of the halo that holds the central: the median"),
+    "mass_low": Column("solMass", "its 16th percentile"),
+    "mass_high": Column("solMass", "its 84th percentile"),
+    "p_fragment": Column("", "calibrated probability that the group is a fragment"),
+    "expected_reliability": Column("", "expected fraction of members that belong to that halo"),
+    "out_of_range": Column("", "whether the group is unlike any that the calibration saw"),
+}
+
+PAIRS = {
+    "group_id": Column("", "input row of the first of a group of two", "idx_1"),
+    "second_row": Column("", "input row of the second", "idx_2"),
+    "angle": Column("deg", "angle between them", "projected_separation"),
+    "separation": Column("Mpc", "projected separation, physical"),
+    "velocity_difference": Column("km/s", "rest-frame difference", "velocity_separation"),
+    "ra": Column("deg", "right ascension, as the group's ra_light", "ra_bar"),
+    "dec": Column("deg", "declination, likewise", "dec_bar"),
+    "z": Column("", "redshift, likewise", "redshift_bar"),
+    "total_mag": GROUPS["total_mag"],
+}
+
+CALIBRATION = {
+    "observables/name": Column("", "what the model uses; docs/calibration.md defines each"),
+    "observables/mean": Column("", "its mean in the mock"),
+    "observables/scale": Column("", "its standard deviation"),
+    "observables/low": Column("", "its least value"),
+    "observables/high": Column("", "its greatest value"),
+    "weights/mass_low": Column(
+        "", "of each term, for the 16th percentile of log10(M200 h / solMass)"
+    ),
+    "weights/mass": Column("", "the same for the median"),
+    "weights/mass_high": Column("", "the same for the 84th percentile"),
+    "weights/p_fragment": Column("", "the same for the log odds of being a fragment"),
+    "weights/expected_reliability": Column("", "the same for the log odds of the reliability"),
+}
+
+MASK = {
+    "start": Column("", "first nested HEALPix pixel, at order 29, of each run of the mask"),
+    "stop": Column("", "the pixel after its last"),
+    "weight": Column("", "fraction of it that is observed"),
+    "rotation": Column("", "matrix from equatorial vectors to the mask's frame"),
+    "polygons": Column("", "the bytes of a mangle polygon file"),
 }
 
 _LIGHT = {

@@ -13,7 +13,7 @@ from fofmpi.errors import InputError
 from fofmpi.io import names
 from fofmpi.io.formats.detect import open_file, reading
 from fofmpi.io.formats.memory import open_memory
-from fofmpi.io.result import Result
+from fofmpi.io.result import Result, open_ours
 from fofmpi.io.source import FormatOptions, Kind, Request, Source
 from fofmpi.kernels.text import plain_integers
 from fofmpi.parallel.exchange import Columns, even_out, require_room
@@ -37,6 +37,7 @@ class InputTable:
     def __init__(self, inputs: Any, options: FormatOptions, world: World) -> None:
         self.world = world
         self.paths = input_paths(inputs)
+        self._result = inputs if isinstance(inputs, Result) else None
         if isinstance(inputs, list | tuple) and not 0 < len(self.paths) == len(inputs):
             raise InputError("The input must be one table, or a list of one or more paths.")
         if self.paths:
@@ -62,6 +63,18 @@ class InputTable:
         mine = self.paths[slice(*self.world.share(len(self.paths)))]
         opened = self.world.gather([open_file(path, options) for path in mine])
         return [source for part in opened for source in part]
+
+    def side_table(self, name: str) -> Columns:
+        """Another, small table of a file of ours. It is empty if there is none."""
+        if self.paths:
+            with open_ours(self.paths[0]) as file:
+                return {key: dataset[()] for key, dataset in file.get(name, {}).items()}
+        stored = self._result.datasets if self._result is not None else {}
+        return {
+            path.partition("/")[2]: it.values
+            for path, it in stored.items()
+            if path.startswith(f"{name}/")
+        }
 
     def unit(self, column: str) -> str:
         return self.sources[0].units[column]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fofmpi import schechter
 from fofmpi.parallel.sorting import places_in_order
 from fofmpi.parallel.world import World
 from fofmpi.survey.selection import PAPER_H
@@ -17,10 +18,8 @@ def match_abundance(stellar_mass: np.ndarray, volume: float, h: float, world: Wo
     known = stellar_mass > 0
     place = places_in_order(-stellar_mass[known], world)
 
-    mags, step = np.linspace(-26, 0, 5201, retstep=True)
-    light = 10 ** (0.4 * (MAG_STAR - mags))
-    brighter = np.cumsum(0.4 * np.log(10) * PHI_STAR * light ** (ALPHA + 1) * np.exp(-light) * step)
+    mags, log_density = schechter.cumulative(PHI_STAR, MAG_STAR, ALPHA)
     density = (place + 0.5) / volume * (PAPER_H / h) ** 3
     abs_mag = np.full(len(known), np.nan)
-    abs_mag[known] = np.interp(np.log(density), np.log(brighter), mags + step / 2)
+    abs_mag[known] = np.interp(np.log(density), log_density, mags)
     return abs_mag + 5 * np.log10(h / PAPER_H)

@@ -16,13 +16,16 @@ from fofmpi.constants import FULL_SKY, HIGHEST_REDSHIFT, LIGHT_SPEED
 from fofmpi.errors import InputError
 from fofmpi.kernels.cone import Cone
 from fofmpi.mock.galaxy_box import GalaxyBox
+from fofmpi.mock.losses import gets_a_fibre
 from fofmpi.mock.tiling import tile
 from fofmpi.mock.truth import true_groups
 from fofmpi.parallel.exchange import Columns, Route
 from fofmpi.parallel.memory import require_memory
 from fofmpi.parallel.sorting import Sorter
 from fofmpi.parallel.world import World
+from fofmpi.streams import Streams
 from fofmpi.survey.footprint import Footprint
+from fofmpi.survey.masks import Mask
 
 WAY_OUT = "Brighten --flux-limit, lower --z-max, narrow the footprint"
 _TRIALS_A_BATCH = 1 << 17
@@ -37,6 +40,8 @@ class Survey:
     z_max: float
     redshift_error: float  # km/s in the galaxy's rest frame
     seed: int
+    completeness: Mask | None = None
+    fibre_collision: float = 0.0  # arcseconds
 
 
 def flux_reach(box: GalaxyBox, survey: Survey, world: World) -> Columns:
@@ -84,13 +89,42 @@ class LightCone:
             survey.redshift_error,
         )
 
-    def select(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def select(self) -> np.ndarray:
+        """The (row, copy) of every image that is observed."""
+        if not self.survey.fibre_collision:
+            return np.concatenate(
+                [it.compress(self._succeeds(it, where), axis=1) for it, where in self._targets()],
+                axis=1,
+            )
+        images, vectors = (np.concatenate(it, axis=1) for it in zip(*self._targets(), strict=True))
+        served = gets_a_fibre(
+            vectors, self._luck(images, "fibre"), self.survey.fibre_collision, self.world
+        )
+        return images[:, served & self._succeeds(images, vectors)]
+
+    def _luck(self, images: np.ndarray, name: str) -> np.ndarray:
+        return (
+            Streams(self.copies["key"][images[1]])
+            .split(name)
+            .split(self.galaxies["row"][images[0]])
+            .uniform(name)
+        )
+
+    def _succeeds(self, images: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        if self.survey.completeness is None:
+            return np.ones(images.shape[1], bool)
+        return self._luck(images, "redshift") < self.survey.completeness.weights(vectors)
+
+    def _targets(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the (row, copy) of images within all the limits, and their unit vectors."""
         trials = np.cumsum(self.galaxies["copies_needed"])
         cuts = np.searchsorted(trials, np.arange(0, trials.max(initial=0), _TRIALS_A_BATCH)[1:])
         for start, stop in zip([0, *cuts], [*cuts, len(trials)], strict=True):
             images, vectors = self._kernel.select(start, stop)
-            inside = self.survey.footprint.contains(vectors)
+            if isinstance(footprint := self.survey.footprint, Mask):
+                inside = self._luck(images, "mask") < footprint.weights(vectors)
+            else:
+                inside = footprint.contains(vectors)
             yield (images, vectors) if inside.all() else (images[:, inside], vectors[:, inside])
 
     def describe(self, images: np.ndarray) -> Columns:

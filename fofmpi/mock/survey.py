@@ -9,9 +9,9 @@ import numpy as np
 
 from fofmpi.constants import HIGHEST_REDSHIFT, SQUARE_DEGREES_PER_STERADIAN
 from fofmpi.errors import InputError
-from fofmpi.io.columns import MOCK
+from fofmpi.io.columns import MASK, MOCK
 from fofmpi.io.job import Job, OutputPath, start_job
-from fofmpi.io.result import Result
+from fofmpi.io.result import Dataset, Result
 from fofmpi.io.table import InputTable, input_paths
 from fofmpi.kernels.cone import Census
 from fofmpi.mock.box import build_box
@@ -20,9 +20,11 @@ from fofmpi.mock.galaxy_box import GalaxyBox
 from fofmpi.mock.light_cone import WAY_OUT, LightCone, Survey, expected_galaxies
 from fofmpi.mock.simulated import read_galaxy_box
 from fofmpi.mock.simulation_table import SimulationTable
-from fofmpi.options import Options, option
+from fofmpi.options import option
 from fofmpi.parallel.memory import require_memory
-from fofmpi.survey.footprint import SHAPES, Cap, parse_footprint
+from fofmpi.survey.coverage import FootprintOptions
+from fofmpi.survey.footprint import Cap
+from fofmpi.survey.mask_files import read_mask
 from fofmpi.survey.selection import (
     SAMPLE_Z_MIN,
     SAMPLES,
@@ -35,15 +37,17 @@ PAPER_AREA = 2.2 * SQUARE_DEGREES_PER_STERADIAN
 CAP_CENTRE = 180.0, 30.0
 BYTES_A_ROW = 73
 BYTES_WHILE_WRITING = 16  # an image's row and copy, twice over while they are joined
+BYTES_FOR_FIBRES = 180
 _ROWS_A_WRITE = 1 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
-class SurveyOptions(Options):
+class SurveyOptions(FootprintOptions):
     """The survey"""
 
-    footprint: str | None = option(None, str, f"{SHAPES} (a cap of 2.2 sr)", metavar="SHAPE")
-    area: float | None = option(None, float, "or a cap of this many deg²", above=0, most=41253)
+    area: float | None = option(
+        None, float, "with no footprint, a cap of this many deg² (2.2 sr)", above=0, most=41253
+    )
     flux_limit: float = option(
         SDSS_FLUX_LIMIT, float, "faintest apparent magnitude", least=0, most=60
     )
@@ -56,15 +60,35 @@ class SurveyOptions(Options):
     redshift_error: float = option(
         0.0, float, "rms error in km/s, rest frame", least=0, most=20_000
     )
+    completeness_map: str | None = option(
+        None, str, "the chance of a redshift, as a mask", metavar="FILE"
+    )
+    fibre_collision: float = option(
+        0.0, float, "arcseconds within which one of two is lost; 55 in SDSS", least=0, most=600
+    )
 
-    def survey(self, seed: int) -> Survey:
-        self.allow_one_of("footprint", "area")
+    def survey(self, seed: int, job: Job) -> Survey:
+        self.allow_one_of("footprint", "mask", "area")
         z_min, z_max = self.z_min or 0.0, self.z_max or HIGHEST_REDSHIFT
         if z_min >= z_max:
             raise InputError("--z-min must be below --z-max.")
         cap = Cap.of_area(self.area or PAPER_AREA, *CAP_CENTRE)
-        footprint = cap if self.footprint is None else parse_footprint(self.footprint)
-        return Survey(footprint, self.flux_limit, z_min, z_max, self.redshift_error, seed)
+        footprint = self.given_footprint(job.world, job.progress) or cap
+        chances = (
+            read_mask(self.completeness_map, job.world, job.progress)
+            if self.completeness_map
+            else None
+        )
+        return Survey(
+            footprint,
+            self.flux_limit,
+            z_min,
+            z_max,
+            self.redshift_error,
+            seed,
+            chances,
+            self.fibre_collision,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +112,7 @@ def make_mock(
     inputs = input_paths(box) + input_paths(options.get("halos"))
     with start_job("make_mock", inputs, output, overwrite, comm) as job:
         chosen = MockOptions.from_keywords(options)
-        survey = chosen.survey(chosen.seed)
+        survey = chosen.survey(chosen.seed, job)
         return _observe(_choose_box(box, chosen, job), survey, chosen, job)
 
 
@@ -109,11 +133,19 @@ def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> 
         expected = expected_galaxies(box, survey, world)
         what = f"A cone of {expected:,.0f} galaxies"
         require_memory(
-            expected * (BYTES_WHILE_WRITING + BYTES_A_ROW * output.in_memory), what, WAY_OUT, world
+            expected
+            * (
+                BYTES_WHILE_WRITING
+                + BYTES_FOR_FIBRES * (survey.fibre_collision > 0)
+                + BYTES_A_ROW * output.in_memory
+            ),
+            what,
+            WAY_OUT,
+            world,
         )
         output.expect(expected * BYTES_A_ROW * 0.9)
         cone = LightCone(box, survey, world)
-        images = np.concatenate([found.copy() for found, _ in cone.select()], axis=1)
+        images = cone.select()
         if (count := world.sum(images.shape[1])) == 0:
             raise InputError("No galaxy of the box falls within the survey's limits.")
     with job.progress.stage("write"):
@@ -134,10 +166,26 @@ def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> 
             )
             output.put("galaxies", start, rows)
 
+        output.write_small(
+            {
+                f"mask/{name}": Dataset(it, MASK[name])
+                for name, it in survey.footprint.arrays().items()
+            }
+        )
+
     record = box.record | box.cosmology.record() | survey.footprint.record()
     record |= {
         name: getattr(options, name)
-        for name in ("seed", "flux_limit", "z_min", "z_max", "redshift_error")
+        for name in (
+            "seed",
+            "flux_limit",
+            "z_min",
+            "z_max",
+            "redshift_error",
+            "mask",
+            "completeness_map",
+            "fibre_collision",
+        )
     }
     record |= {"area": survey.footprint.area, "box_size": box.size, "n_box_galaxies": cone.box_rows}
     record |= {"n_copies": len(cone.copies), "n_galaxies": count}

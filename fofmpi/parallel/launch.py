@@ -23,6 +23,12 @@ RANK_VARIABLES = (
     "PALS_RANKID",
     "ALPS_APP_PE",
 )
+NO_LIBRARY = "Load your site's MPI module, set MPI4PY_LIBMPI, or run: pip install mpich"
+LIBRARY_PROBE = """
+import mpi4py
+mpi4py.rc.initialize = False
+from fofmpi.parallel.launch import library_name
+print(library_name())"""
 
 
 def launched_size() -> tuple[str, int] | None:
@@ -51,7 +57,7 @@ def launched_world() -> World:
         raise InputError(
             "A launcher started this run, but no MPI library loads: "
             f"{str(error).splitlines()[0]}.\n"
-            "Load your site's MPI module, set MPI4PY_LIBMPI, or run: pip install mpich"
+            f"{NO_LIBRARY}"
         ) from error
     if world.size == 1 and (announced or launched_rank() > 0):
         sign = f"{announced[0]} = {announced[1]}" if announced else f"rank {launched_rank()}"

@@ -36,7 +36,7 @@ def score_grid(
     """Every score, as [b_perp, b_par, ...]. Both axes must rise."""
     world, block = job.world, truth.columns
     with job.progress.stage("split"):
-        lengths = scales.lengths(b_perp[-1], b_par[-1])
+        lengths = scales.of(block).lengths(b_perp[-1], b_par[-1])
         domain = Domain(
             block["ra"],
             block["dec"],
@@ -50,13 +50,12 @@ def score_grid(
         is_ghost[domain.shared.index[domain.shared.is_ghost]] = True
         order = node_order(local, is_ghost)
         local = {name: column[order] for name, column in local.items()}
-        scales = scales.map(lambda column: domain.route.send(column)[order])
         count = len(order) - domain.ghost_count
         own = {name: column[:count] for name, column in local.items()}
         matcher = Matcher(own, order[:count], scope, cosmology, world)
         boundary = _Boundary(domain, order, count)
     with job.progress.stage("link"):
-        links = _useful_links(local, scales, b_perp, b_par, cosmology)
+        links = _useful_links(local, scales.of(local), b_perp, b_par, cosmology)
         forests = candidates.Forests(links, len(order), len(b_perp), len(b_par))
         del links
     with job.progress.stage("score"):

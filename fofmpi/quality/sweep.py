@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from fofmpi.errors import InputError
-from fofmpi.groups.lengths import require_separation
-from fofmpi.groups.scales import Scales
+from fofmpi.groups.scales import choose_scales
 from fofmpi.io.columns import RECOMMENDED
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Dataset, Result
@@ -22,6 +21,7 @@ from fofmpi.quality.scores import as_datasets, bin_datasets, left_out
 from fofmpi.quality.truth import build_truth, truth_requests
 from fofmpi.survey.coverage import known_footprint
 from fofmpi.survey.density import DensityOptions, measure_density
+from fofmpi.survey.local_density import LocalDensityOptions
 from fofmpi.survey.sample import SampleOptions, read_sample
 
 MOST_STEPS = 64
@@ -73,7 +73,13 @@ class GridOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class SweepOptions(
-    SampleOptions, DensityOptions, RuleOptions, ScopeOptions, TruthOptions, GridOptions
+    LocalDensityOptions,
+    SampleOptions,
+    DensityOptions,
+    RuleOptions,
+    ScopeOptions,
+    TruthOptions,
+    GridOptions,
 ):
     """All the options of `sweep`."""
 
@@ -100,16 +106,18 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
     progress, axes = job.progress, {name: options.axis(name) for name in USUAL_RANGES}
     with progress.stage("read"):
         table = InputTable(inputs, options, job.world)
-        sample = read_sample(
-            table,
-            options,
-            progress,
-            *truth_requests(table, options, options.choose_cosmology(table.record).h),
+        requests, converters = truth_requests(
+            table, options, options.choose_cosmology(table.record).h
         )
+        requests |= options.completeness_request(table)
+        sample = read_sample(table, options, progress, requests, converters)
         footprint = known_footprint(sample, options, progress)
-        density = measure_density(sample, footprint, options, progress)
-        scales = Scales.uniform(require_separation(density.separation))
-        truth = build_truth(sample, footprint, options, options, progress, {})
+        density = measure_density(
+            sample, footprint, options, progress, options.radial_source is None
+        )
+        scales = choose_scales(sample, density, options, progress)
+        carried = {"separation": scales.separation} if scales.own else {}
+        truth = build_truth(sample, footprint, options, options, progress, carried)
         sample.columns.clear()
         if not truth.has_ranking:
             raise InputError(
@@ -138,6 +146,7 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
         sample.record()
         | density.record()
         | truth.record
+        | options.local_record()
         | {name: getattr(options, name) for name in RuleOptions.names()}
     )
     return job.finish("fofmpi sweep", record, columns=sample.chosen, recommended=rows, **axes)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fofmpi import sky
-from fofmpi.constants import LIGHT_SPEED
+from fofmpi.constants import LARGEST_VELOCITY, LIGHT_SPEED
 from fofmpi.errors import InputError
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import Converter, InputTable
@@ -21,12 +21,12 @@ from fofmpi.progress import Progress
 from fofmpi.quality.labels import lowest_rows
 from fofmpi.quality.options import ScopeOptions, TruthOptions
 from fofmpi.survey.columns import as_solar_masses, is_logarithm
+from fofmpi.survey.coverage import outline_of
 from fofmpi.survey.footprint import Footprint
 from fofmpi.survey.sample import Sample
 from fofmpi.survey.selection import SAMPLE_Z_MIN
 
-# For z_min = 0.01: r200 and 1.8 v200 of a halo of 10^15.2 M☉, as the paper has them.
-EDGE_MARGIN, VELOCITY_MARGIN = 3.27, 3073.0
+EDGE_MARGIN = 3.27  # degrees: the r200 of the largest halo, at z = 0.01
 MOSTLY_FLAGGED = 0.95
 TRUE_GROUP_NAMES = "truegroup(id)?|haloid|hosthaloid|hostid|halo|halohostid"
 _TRUE_MASS_NAMES = "(log10|log|lg)?(truemass|m200c?|halomass|halom|mhalo)"
@@ -82,6 +82,8 @@ def build_truth(
 ) -> Truth:
     """`carried` holds more columns of the sample's block, which go along with its rows."""
     world, kept = sample.table.world, sample.kept
+    if footprint is None and scope.edge_margin and "ra" in sample.columns:
+        footprint = outline_of(sample)
     given = {name: column[kept] for name, column in (sample.columns | dict(carried)).items()}
     given = even_out(given | {"row": sample.table.first_row + np.flatnonzero(kept)}, world)
     columns = {name: given[name] for name in ("row", "ra", "dec", "z", *carried) if name in given}
@@ -111,7 +113,7 @@ def build_truth(
 
     if footprint is None and "ra" in given:
         progress.warn(
-            "The survey's edge is not known (--footprint), so none is flagged as near it."
+            "The survey's edge is not known (--footprint, --mask), so none is flagged as near it."
         )
     if "true_mass" in given:
         _check_true_masses(log_mass, sample)
@@ -138,8 +140,8 @@ def _flags(
         margins["edge_margin"] = edge = (
             EDGE_MARGIN * nearer if scope.edge_margin is None else scope.edge_margin
         )
-        flagged |= np.abs(footprint.depth(sky.unit_vectors(given["ra"], given["dec"]))) < edge
-    usual = VELOCITY_MARGIN * ((1 + z_min) / (1 + SAMPLE_Z_MIN))
+        flagged |= footprint.edge_distance(given["ra"], given["dec"]) < edge
+    usual = LARGEST_VELOCITY * ((1 + z_min) / (1 + SAMPLE_Z_MIN))
     speed = usual if scope.velocity_margin is None else scope.velocity_margin
     # Where the user sets a margin but no limits, the sample's own extremes are the limits.
     for limit in (

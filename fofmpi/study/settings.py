@@ -16,6 +16,7 @@ from fofmpi.mock.box_options import BoxOptions
 from fofmpi.mock.survey import SurveyOptions
 from fofmpi.options import Options, option, suggestion
 from fofmpi.presets import GOALS
+from fofmpi.quality.calibrate import ModelOptions
 from fofmpi.quality.sweep import SweepOptions
 from fofmpi.survey.selection import SAMPLES
 
@@ -35,6 +36,8 @@ class StudyOptions(Options):
     realisations: int | None = option(None, int, "or seeds from 0 on", least=1, most=MOST_SEEDS)
     samples: tuple[float, ...] = option((2, 6), float, "1 to 6, or magnitude limits", many=True)
     goal: str = option(GOALS[0], str, "whose lengths the catalogues use", choices=GOALS)
+    calibrated: bool = option(True, bool, "whether catalogues get calibrated masses")
+    flux_limited: bool = option(False, bool, "whether the whole mock is a sample too")
     ranks_each: int | None = option(None, int, "ranks for one realisation (by its size)", least=1)
 
 
@@ -62,15 +65,17 @@ class Study:
     seeds: tuple[int, ...]
     samples: dict[str, dict[str, Any]]  # selection options, by the sample's name
     goal: str
+    calibrates: bool
     ranks_each: int | None
     boxes: dict[str, dict[str, Any]]  # box options and `file`, by the box's name
-    tables: dict[str, dict[str, Any]]  # mock, sweep, find and slurm
+    tables: dict[str, dict[str, Any]]  # by the names in _TABLES
 
 
 _TABLES: dict[str, type[Options]] = {
     "mock": SurveyOptions,
     "sweep": SweepOptions,
     "find": FindOptions,
+    "calibrate": ModelOptions,
     "slurm": SlurmOptions,
 }
 
@@ -111,13 +116,16 @@ def _check(document: Mapping[str, Any], path: str | None) -> Study:
     seeds = tuple(
         dict.fromkeys(range(options.realisations or 1) if options.seeds is None else options.seeds)
     )
-    if not (seeds and options.samples):
+    samples = dict(map(_sample, options.samples))
+    samples |= {"all": {"flux_limited": True, "z_min": 0.01}} if options.flux_limited else {}
+    if not (seeds and samples):
         raise InputError("seeds and samples must not be empty.")
     return Study(
         path,
         seeds,
-        dict(map(_sample, options.samples)),
+        samples,
         options.goal,
+        options.calibrated,
         options.ranks_each,
         boxes,
         tables,

@@ -15,10 +15,12 @@ from fofmpi.groups.find import find_groups
 from fofmpi.io.result import open_ours
 from fofmpi.mock.box import make_box
 from fofmpi.mock.survey import make_mock
+from fofmpi.quality.calibrate import calibrate
 from fofmpi.quality.evaluate import evaluate
 from fofmpi.quality.options import ScopeOptions
 from fofmpi.quality.sweep import sweep
 from fofmpi.study.settings import PATH_KEYS, Study
+from fofmpi.survey.local_density import LocalDensityOptions
 from fofmpi.version import __version__
 
 
@@ -113,14 +115,27 @@ def _realisation(
         source = {"box": add("box", make_box, seed=seed, **options)}
     mock = add("mock", make_mock, seed=seed, **source, **study.tables["mock"])
     scope = {key: it for key, it in study.tables["sweep"].items() if key in ScopeOptions.names()}
+    # How lengths scale with density must be the same in the sweep and in the catalogue.
+    shared = {
+        key: it for key, it in study.tables["sweep"].items() if key in LocalDensityOptions.names()
+    }
     for sample, selection in study.samples.items():
-        swept = add(f"{sample}-sweep", sweep, table=mock, **selection, **study.tables["sweep"])
+        swept = add(f"{sample}-sweep", sweep, table=mock, **selection | study.tables["sweep"])
         own_lengths = {"b_perp", "link_perp", "preset"} & set(study.tables["find"])
         finding = (
             selection
+            | shared
             | study.tables["find"]
             | ({} if own_lengths else {"tuned": swept, "goal": study.goal})
         )
+        if study.calibrates:
+            finding["calibration"] = add(
+                f"{sample}-calibration",
+                calibrate,
+                table=mock,
+                **finding,
+                **study.tables["calibrate"],
+            )
         groups = add(f"{sample}-groups", find_groups, table=mock, **finding)
         add(f"{sample}-metrics", evaluate, groups=groups, truth=mock, **scope)
     return Realisation(name, folder, stages)

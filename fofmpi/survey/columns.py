@@ -130,6 +130,11 @@ def as_redshift(values: np.ndarray, unit: str) -> np.ndarray:
     return scaled_to("km/s")(values, unit) / LIGHT_SPEED
 
 
+def as_redshift_error(values: np.ndarray, unit: str) -> np.ndarray:
+    """An error in redshift, or in cz if it has a unit of speed."""
+    return blank_where(as_redshift(values, unit) if unit else values, values < 0)
+
+
 def as_magnitude(values: np.ndarray, unit: str) -> np.ndarray:
     return blank_where(values, (values <= -90) | (values >= 90))
 

@@ -6,35 +6,49 @@ from dataclasses import dataclass
 
 from fofmpi import sky
 from fofmpi.options import Options, option
+from fofmpi.parallel.world import World
 from fofmpi.progress import Progress
 from fofmpi.survey.footprint import SHAPES, Footprint, parse_footprint
+from fofmpi.survey.mask_files import read_mask
+from fofmpi.survey.masks import mask_from
+from fofmpi.survey.outline import estimate_outline
 from fofmpi.survey.sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)
 class FootprintOptions(Options):
-    """Footprint (a mock brings its own; rows outside one given here are labelled -1)"""
+    """Footprint"""
 
     footprint: str | None = option(None, str, SHAPES, metavar="SHAPE")
+    mask: str | None = option(
+        None, str, "or a HEALPix map, MOC, mangle polygon file or random catalogue", metavar="FILE"
+    )
+
+    def given_footprint(self, world: World, progress: Progress) -> Footprint | None:
+        self.allow_one_of("footprint", "mask")
+        if self.mask is not None:
+            return read_mask(self.mask, world, progress)
+        return None if self.footprint is None else parse_footprint(self.footprint)
 
 
 def known_footprint(
     sample: Sample, options: FootprintOptions, progress: Progress
 ) -> Footprint | None:
-    """The user's footprint, to which the sample is then cut, or else the one its file records."""
+    """The user's footprint, to which the sample is then cut, or else the one its mock records."""
+    table = sample.table
     if "ra" not in sample.columns:
         return None
-    if options.footprint is None:
-        record = sample.table.record
-        return (
-            parse_footprint(record["footprint"]) if record.get("format") == "fofmpi mock" else None
-        )
-    footprint = parse_footprint(options.footprint)
+    if (footprint := options.given_footprint(table.world, progress)) is None:
+        if table.record.get("format") != "fofmpi mock":
+            return None
+        if table.record["footprint"] != "mask":
+            return parse_footprint(table.record["footprint"])
+        return mask_from(arrays) if (arrays := table.side_table("mask")) else None
     inside = sample.kept.copy()
     inside[inside] = footprint.contains(
         sky.unit_vectors(sample.columns["ra"][inside], sample.columns["dec"][inside])
     )
-    count, first = sample.table.first_where(sample.kept & ~inside)
+    count, first = table.first_where(sample.kept & ~inside)
     if 0 < count < sample.count:
         progress.warn(
             f"{count:,} of {sample.count:,} galaxies lie outside the footprint, and are left out. "
@@ -42,3 +56,9 @@ def known_footprint(
         )
     sample.keep_only(inside, "the footprint")
     return footprint
+
+
+def outline_of(sample: Sample) -> Footprint | None:
+    return estimate_outline(
+        sample.columns["ra"], sample.columns["dec"], sample.kept, sample.table.world
+    )

@@ -10,9 +10,9 @@ import numpy as np
 from fofmpi.constants import FULL_SKY, SQUARE_DEGREES_PER_STERADIAN
 from fofmpi.options import option
 from fofmpi.progress import Progress
-from fofmpi.survey.coverage import FootprintOptions
+from fofmpi.survey.coverage import FootprintOptions, outline_of
 from fofmpi.survey.footprint import Footprint
-from fofmpi.survey.outline import estimate_outline
+from fofmpi.survey.outline import Outline
 from fofmpi.survey.sample import Sample
 
 STRONG_TREND = 3.0  # the densest third of the volume over the sparsest
@@ -44,30 +44,35 @@ class Density:
 
 
 def measure_density(
-    sample: Sample, footprint: Footprint | None, options: DensityOptions, progress: Progress
+    sample: Sample,
+    footprint: Footprint | None,
+    options: DensityOptions,
+    progress: Progress,
+    uniform: bool,
 ) -> Density:
     options.allow_one_of("density", "volume", "area")
     z_range = sample.z_range()
-    _warn_of_trend(sample, z_range, progress)
+    if uniform:
+        _warn_of_trend(sample, z_range, progress)
     if options.density is not None:
         return Density(options.density, "--density", sample.count / options.density)
     if options.volume is not None:
         return Density(sample.count / options.volume, "--volume", options.volume)
     if options.area is not None:
         area, source = min(options.area, FULL_SKY), "--area"
-    elif footprint is not None:
+    elif footprint is not None and not isinstance(footprint, Outline):
         area, source = footprint.area, "the footprint"
     else:
-        area, source = _estimated_area(sample, progress), "the area that the galaxies cover"
+        area, source = (
+            _estimated_area(sample, footprint, progress),
+            "the area that the galaxies cover",
+        )
     volume = float(area / SQUARE_DEGREES_PER_STERADIAN * sample.cosmology.shell_volume(*z_range))
     return Density(sample.count / volume if volume > 0 else np.nan, source, volume, area)
 
 
-def _estimated_area(sample: Sample, progress: Progress) -> float:
-    table, columns = sample.table, sample.columns
-    outline = estimate_outline(
-        columns["ra"], columns["dec"], sample.kept, table.first_row, table.world
-    )
+def _estimated_area(sample: Sample, outline: Footprint | None, progress: Progress) -> float:
+    outline = outline or outline_of(sample)
     if outline is not None and sample.count < FEW_GALAXIES:
         progress.warn(
             f"The area is estimated from only {sample.count} galaxies, so the density is rough. "
@@ -88,5 +93,6 @@ def _warn_of_trend(sample: Sample, z_range: tuple[float, float], progress: Progr
             "The density changes strongly with redshift, as in a flux-limited sample: thirds of "
             f"the volume from z = {z_range[0]:.4g} to {z_range[1]:.4g} hold "
             f"{thirds[0]:,}, {thirds[1]:,} and {thirds[2]:,} galaxies. One pair of lengths cannot "
-            "suit all of it. Cut a complete sample with --mag-limit and --z-max."
+            "suit all of it. Cut a complete sample with --mag-limit and --z-max, or add "
+            "--flux-limited."
         )

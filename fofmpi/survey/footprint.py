@@ -30,6 +30,14 @@ class Footprint:
     def contains(self, vectors: np.ndarray) -> np.ndarray:
         return np.ones(vectors.shape[1], bool)
 
+    def edge_distance(self, ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+        """In degrees, for directions inside."""
+        return np.maximum(self.depth(sky.unit_vectors(ra, dec)), 0)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What a file must hold, besides the record, to describe it."""
+        return {}
+
     def may_touch(self, vectors: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """False only for discs that surely lie outside."""
         return self.depth(vectors) >= -radii - 1e-6

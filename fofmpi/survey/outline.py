@@ -7,7 +7,7 @@ cannot reach, so gaps between galaxies are inside it, and bays and large holes a
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,64 +15,121 @@ from fofmpi import sky
 from fofmpi.constants import FULL_SKY
 from fofmpi.parallel.exchange import hashed
 from fofmpi.parallel.world import World
+from fofmpi.survey.footprint import Footprint
+from fofmpi.survey.rim import Rim
 
 MOST_GALAXIES = 1 << 16  # a larger sample is thinned, so the cost is bounded
+MOST_RANDOMS = 1 << 19
 DISC_RADIUS = 6.0  # mean spacings
 # The outermost galaxies lie this far inside the true edge, on average, in uniform random samples.
 EDGE_PADDING = 0.25
 _WIDEST_DISC = 40.0  # degrees
 
 
-@dataclass(frozen=True)
-class Outline:
-    area: float  # deg²
-    discs: np.ndarray  # unit vectors to the centres of empty discs all along the edge
-    radii: np.ndarray  # degrees
-    spacing: float  # degrees between the galaxies that it was made from
+class Outline(Footprint):
+    """It serves for the area and the edge. All its own galaxies count as inside."""
+
+    def __init__(self, area: float, discs: np.ndarray, radii: np.ndarray, order: int) -> None:
+        self._area, self._rim = area, Rim(discs, radii, max(order - 1, 0))
+
+    @property
+    def area(self) -> float:
+        return self._area
+
+    def edge_distance(self, ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+        return self._rim.distance(ra, dec)
+
+    def record(self) -> dict[str, Any]:
+        return {"footprint": "estimated"}
 
 
 def estimate_outline(
-    ra: np.ndarray, dec: np.ndarray, kept: np.ndarray, first_row: int, world: World
+    ra: np.ndarray, dec: np.ndarray, kept: np.ndarray, world: World
 ) -> Outline | None:
-    """None if the galaxies span no area. The thinning goes by row, so ranks do not affect it."""
-    starts = world.block_starts(len(ra))
-    stride = -(-world.sum(np.count_nonzero(kept)) // MOST_GALAXIES)
-    runs = np.arange(first_row // stride, -(-starts[world.rank + 1] // stride))
+    """None if the galaxies span no area."""
+
+    def measure() -> tuple | None:
+        if (disc := _RolledDisc.over(points)) is None:
+            return None
+        inner, _, _, beyond = _trace(disc.beyond_edge, disc.order)
+        covered = np.clip(0.5 - beyond / sky.pixel_size(disc.order), 0, 1).sum()
+        area = sum(
+            len(it) * sky.pixel_area(k) for k, it in enumerate(inner)
+        ) + covered * sky.pixel_area(disc.order)
+        return (
+            (min(area, FULL_SKY), disc.centres, disc.radii - disc.padding, disc.order)
+            if area > 0
+            else None
+        )
+
+    points = _thinned(ra, dec, kept, MOST_GALAXIES, world)
+    found = world.on_root(measure)
+    return Outline(*found) if found else None
+
+
+def outline_pixels(ra: np.ndarray, dec: np.ndarray, world: World) -> tuple[np.ndarray, int] | None:
+    """The outline of random points, as rising nested pixels and their order."""
+
+    def rasterise() -> tuple[np.ndarray, int] | None:
+        if (disc := _RolledDisc.over(points)) is None:
+            return None
+        order = disc.order + 2
+        inner, crossed, _, beyond = _trace(disc.beyond_edge, order)
+        parts = [
+            sky.child_pixels(pixels, order - k) for k, pixels in enumerate(inner) if len(pixels)
+        ]
+        return np.sort(np.concatenate([*parts, crossed[beyond <= 0]])), order
+
+    points = _thinned(ra, dec, np.ones(len(ra), bool), MOST_RANDOMS, world)
+    return world.on_root(rasterise)
+
+
+def _thinned(
+    ra: np.ndarray, dec: np.ndarray, kept: np.ndarray, most: int, world: World
+) -> np.ndarray:
+    """About `most` directions, on the root. They go by row, so ranks do not affect them."""
+    first_row, stop = world.block_starts(len(ra))[world.rank : world.rank + 2]
+    stride = max(-(-world.sum(np.count_nonzero(kept)) // most), 1)
+    runs = np.arange(first_row // stride, -(-stop // stride))
     rows = runs * stride + (hashed(runs) % stride).astype(np.int64) - first_row
     rows = rows[(rows >= 0) & (rows < len(ra))]
     rows = rows[kept[rows]]
     parts = world.gather_on_root(np.array([ra[rows], dec[rows]]))
-    return world.on_root(lambda: _roll_disc(*np.concatenate(parts, axis=1)))
+    return np.concatenate([np.empty((2, 0)), *parts], axis=1)
 
 
-def _roll_disc(ra: np.ndarray, dec: np.ndarray) -> Outline | None:
-    deepest, first = np.unique(sky.pixels(ra, dec, 22), return_index=True)
-    if len(deepest) < 3:
-        return None
-    galaxies = sky.Neighbours(sky.unit_vectors(ra[first], dec[first]))
-    spacing = np.sqrt(_occupied_area(deepest, 22) / len(deepest))
-    radius = min(DISC_RADIUS * spacing, _WIDEST_DISC)
-    order = max(int(np.ceil(np.log2(sky.pixel_size(0) / (radius / 4)))), 0)
+class _RolledDisc:
+    @classmethod
+    def over(cls, points: np.ndarray) -> _RolledDisc | None:
+        pixels, first = np.unique(sky.pixels(points[0], points[1], 22), return_index=True)
+        if len(pixels) < 3:
+            return None
+        return cls(
+            sky.unit_vectors(*points[:, first]), np.sqrt(_occupied_area(pixels, 22) / len(pixels))
+        )
 
-    _, rim, excess = _trace(lambda points: galaxies.nearest(points)[1] - radius, order)
-    discs, radii = rim[:, excess >= 0], radius + excess[excess >= 0]
-    if len(radii) == 0:
-        return Outline(FULL_SKY, discs, radii, spacing)
-    empty, padding = sky.Neighbours(discs), EDGE_PADDING * min(spacing, radius / DISC_RADIUS)
+    def __init__(self, vectors: np.ndarray, spacing: float) -> None:
+        self._galaxies = sky.Neighbours(vectors)
+        self._radius = radius = min(DISC_RADIUS * spacing, _WIDEST_DISC)
+        self.order = max(int(np.ceil(np.log2(sky.pixel_size(0) / (radius / 4)))), 0)
+        self.padding = EDGE_PADDING * radius / DISC_RADIUS
+        _, _, rim, excess = _trace(
+            lambda points: self._galaxies.nearest(points)[1] - radius, self.order
+        )
+        # Empty discs all along the edge, each as wide as its nearest galaxy allows.
+        self.centres, self.radii = rim[:, excess >= 0], radius + excess[excess >= 0]
+        self._empty = sky.Neighbours(self.centres) if len(self.radii) else None
 
-    def beyond_edge(points: np.ndarray) -> np.ndarray:
-        disc, angle = empty.nearest(points)
-        beyond = radii[disc] - angle
+    def beyond_edge(self, points: np.ndarray) -> np.ndarray:
+        if self._empty is None:
+            return np.full(points.shape[1], -180.0)
+        disc, angle = self._empty.nearest(points)
+        beyond = self.radii[disc] - angle
         # Sky that is far from every disc is deep inside or far outside, as the galaxies tell.
-        unsure = angle > 0.5 * radius
-        gap = galaxies.nearest(points[:, unsure])[1]
-        beyond[unsure] = np.where(gap > radius, gap, beyond[unsure])
-        return beyond - padding
-
-    inner, _, beyond = _trace(beyond_edge, order)
-    covered = np.clip(0.5 - beyond / sky.pixel_size(order), 0, 1).sum()
-    area = min(inner + covered * sky.pixel_area(order), FULL_SKY)
-    return Outline(area, discs, radii - padding, spacing) if area > 0 else None
+        unsure = angle > 0.5 * self._radius
+        gap = self._galaxies.nearest(points[:, unsure])[1]
+        beyond[unsure] = np.where(gap > self._radius, gap, beyond[unsure])
+        return beyond - self.padding
 
 
 def _occupied_area(sorted_pixels: np.ndarray, deepest: int) -> float:
@@ -88,18 +145,19 @@ def _occupied_area(sorted_pixels: np.ndarray, deepest: int) -> float:
 
 def _trace(
     beyond_edge: Callable[[np.ndarray], np.ndarray], deepest: int
-) -> tuple[float, np.ndarray, np.ndarray]:
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray, np.ndarray]:
     """Split only the pixels that an edge may cross, given the signed distance beyond it.
 
-    Return the area that is surely inside, and the deepest such pixels' vectors and distances.
+    Return each order's pixels that are surely inside, and the deepest crossed ones with their
+    vectors and distances.
     """
-    pixels, inner = np.arange(12), 0.0
+    pixels, inner = np.arange(12), []
     for order in range(deepest + 1):
         if order:
             pixels = sky.child_pixels(pixels)
         points = sky.pixel_vectors(pixels, order)
         beyond, reach = beyond_edge(points), sky.CORNER * sky.pixel_size(order)
-        inner += np.count_nonzero(beyond < -reach) * sky.pixel_area(order)
+        inner.append(pixels[beyond < -reach])
         crossed = np.abs(beyond) <= reach
         pixels = pixels[crossed]
-    return inner, points[:, crossed], beyond[crossed]
+    return inner, pixels, points[:, crossed], beyond[crossed]

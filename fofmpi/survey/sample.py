@@ -19,7 +19,7 @@ from fofmpi.progress import Progress
 from fofmpi.survey import columns as reader
 from fofmpi.survey.checks import Checker
 from fofmpi.survey.columns import ColumnOptions, RankingOptions
-from fofmpi.survey.selection import Selection, SelectionOptions, choose_selection
+from fofmpi.survey.selection import Selection, SelectionOptions, choose_selection, modulus
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +58,9 @@ class Sample:
                 f"{self.table.name}: has {self.table.row_count:,} rows, but {cause} keeps none."
             )
 
+    def modulus(self, z: np.ndarray) -> np.ndarray:
+        return modulus(z, self.cosmology, self.selection.k_polynomial)
+
     def z_range(self) -> tuple[float, float]:
         """The selection's limits or, where it sets none, the sample's extremes."""
         z, world = self.columns["z"], self.table.world
@@ -94,6 +97,14 @@ def read_sample(
     if needs_positions or reader.has_positions(table, options) or any(selection.record().values()):
         requests = reader.position_requests(table, options) | requests
     requests |= _apparent_request(table, options, selection, "mag" in requests) | dict(extra)
+    if options.k_correction is not None or options.k_polynomial:
+        if "mag" in requests or "app_mag" not in requests:
+            raise InputError(
+                "A k-correction applies to --app-mag. If there is also an absolute magnitude, add "
+                "--mag none."
+            )
+        if column := table.find("k_correction", options.k_correction, "(?!)"):
+            requests["k"] = Request(column)
     chosen = {role: request.column for role, request in requests.items()}
     log_mass = "mass" in chosen and reader.is_logarithm(table, chosen["mass"], options.mass_scale)
     converters = {
@@ -104,6 +115,7 @@ def read_sample(
         "mass": reader.as_solar_masses(log_mass, cosmology.h),
         "mag": reader.as_magnitude,
         "app_mag": reader.as_magnitude,
+        "k": reader.as_magnitude,
         **(extra_converters or {}),
     }
     columns = table.read(requests, converters)
@@ -117,11 +129,13 @@ def read_sample(
     kept, unusable = _usable_rows(table, columns, progress)
     if "app_mag" in columns and "mag" not in columns:
         z = np.where(kept, columns.get("z", 0.1), np.nan)  # without redshifts, it only ranks
-        columns["mag"] = columns["app_mag"] - cosmology.distance_modulus(z)
+        columns["mag"] = (
+            columns["app_mag"] - modulus(z, cosmology, selection.k_polynomial) - columns.pop("k", 0)
+        )
     selection.narrow(kept, columns)
     columns.pop("app_mag", None)
     if (count := table.world.sum(np.count_nonzero(kept))) == 0:
-        limits = ", ".join(f"{k} = {v:.4g}" for k, v in selection.record().items() if v is not None)
+        limits = ", ".join(f"{k} = {v}" for k, v in selection.record().items() if v is not None)
         cause = (
             f"the selection ({limits}) keeps none"
             if unusable < table.row_count

@@ -39,6 +39,12 @@ class SelectionOptions(Options):
         None, float, "faintest absolute magnitude kept; with a flux limit it sets z_max", most=0
     )
     flux_limit: float | None = option(None, float, "faintest apparent magnitude kept", above=0)
+    k_correction: str | None = option(
+        None, str, "a column K, for M = m - DM(z) - K", metavar="NAME"
+    )
+    k_polynomial: tuple[float, ...] = option(
+        (), float, "or K = c0 + c1 z + c2 z² ...", many=True, metavar="C"
+    )
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Selection:
     mag_limit: float | None = None
     flux_limit: float | None = None
     sample: int | None = None
+    k_polynomial: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.z_min is not None and self.z_max is not None and self.z_min >= self.z_max:
@@ -74,12 +81,24 @@ def sample_magnitude(number: int, cosmology: Cosmology) -> float:
     return round(SAMPLES[number] + 5 * float(np.log10(cosmology.h / PAPER_H)), 12)
 
 
-def complete_to(mag_limit: float, flux_limit: float, cosmology: Cosmology) -> float:
+def modulus(z: Any, cosmology: Cosmology, k_polynomial: tuple[float, ...] | None) -> Any:
+    """m - M at a redshift."""
+    return cosmology.distance_modulus(z) + (
+        np.polyval(k_polynomial[::-1], z) if k_polynomial else 0
+    )
+
+
+def complete_to(
+    mag_limit: float, flux_limit: float, cosmology: Cosmology, k_polynomial: tuple[float, ...] = ()
+) -> float:
     """The redshift at which an absolute magnitude reaches the flux limit."""
-    low, high = 0.0, HIGHEST_REDSHIFT
+    # A polynomial may turn over at high redshift, so bracket the first crossing.
+    z = np.geomspace(1e-6, HIGHEST_REDSHIFT, 400)
+    lost = z[mag_limit + modulus(z, cosmology, k_polynomial) > flux_limit]
+    low, high = 0.0, float(lost.min(initial=HIGHEST_REDSHIFT))
     for _ in range(60):
         middle = (low + high) / 2
-        seen = mag_limit + cosmology.distance_modulus(middle) <= flux_limit
+        seen = mag_limit + modulus(middle, cosmology, k_polynomial) <= flux_limit
         low, high = (middle, high) if seen else (low, middle)
     return low
 
@@ -89,6 +108,8 @@ def choose_selection(
 ) -> Selection:
     """Combine the options with the limits that a mock records, which no sample can go past."""
     options.allow_one_of("sample", "mag_limit")
+    if options.k_correction is not None and options.k_polynomial:
+        raise InputError("--k-correction and --k-polynomial conflict. Give only one of them.")
     if recorded.get("format") != "fofmpi mock":
         recorded = {}
 
@@ -100,7 +121,9 @@ def choose_selection(
     flux_limit = tightest("flux_limit", min) or (SDSS_FLUX_LIMIT if options.sample else None)
     usual_z_min = usual_z_max = None
     if mag_limit is not None and flux_limit is not None:
-        depth = complete_to(mag_limit, flux_limit, cosmology)
+        depth = complete_to(mag_limit, flux_limit, cosmology, options.k_polynomial)
+        if options.k_correction is not None and options.z_max is None:
+            progress.warn("z_max takes no account of a column of k-corrections. Set --z-max.")
         usual_z_min = SAMPLE_Z_MIN if options.z_min is None else None
         usual_z_max = depth if options.z_max is None else None
         if (options.z_max or 0) > depth * 1.01:
@@ -112,4 +135,6 @@ def choose_selection(
                 f"The mock's box is complete only to {faintest:.2f} mag, short of the sample."
             )
     z_min, z_max = tightest("z_min", max, usual_z_min), tightest("z_max", min, usual_z_max)
-    return Selection(z_min, z_max, mag_limit, flux_limit, options.sample)
+    return Selection(
+        z_min, z_max, mag_limit, flux_limit, options.sample, options.k_polynomial or None
+    )

@@ -1,22 +1,34 @@
 """Whatever strikes, all ranks end, the status is not 0, and the older output survives."""
 
 import signal
+from pathlib import Path
 
 import pytest
+
+import fofmpi
 
 from support import example, launch
 
 pytestmark = pytest.mark.mpi
 
 OLDER = b"an older output"
-STAGES = {"find": ["read", "density", "write", "split", "link", "measure"]}
+STAGES = {
+    "find": ["read", "density", "write", "split", "link", "measure"],
+    "mock": ["read", "cone", "write"],
+    "sweep": ["read", "split", "link", "score", "write"],
+}
 EVERY_STAGE = [(command, stage) for command, stages in STAGES.items() for stage in stages]
 
 
 @pytest.fixture(scope="module")
-def inputs(tmp_path_factory):
+def inputs(tmp_path_factory, small_mock):
     folder = tmp_path_factory.mktemp("inputs")
-    return {"find": [example.save(folder / "survey.h5", example.clustered(3000))]}
+    box = fofmpi.make_box(folder / "box.h5", box_size=30, faintest=-18).path
+    return {
+        "find": [example.save(folder / "survey.h5", example.clustered(3000))],
+        "mock": [Path(box), "--area", 100],
+        "sweep": [small_mock, "--sample", 4, "--b-perp", 0.05, 0.1, "--b-par", 1],
+    }
 
 
 @pytest.fixture

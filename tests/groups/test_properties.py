@@ -142,3 +142,40 @@ def test_every_instruction_set_gives_the_same_bits(tmp_path):
             "find", table, "-o", output, "--preset", "huchra82", env={"FOFMPI_SIMD": name}
         )
     assert launch.differing(tmp_path / "best.h5", tmp_path / "portable.h5") == []
+
+
+def test_each_galaxy_has_its_rank_radius_and_velocity(survey):
+    survey["logmstar"], survey["z"][0] = survey["logmstar"].round(1), np.nan
+    found = fofmpi.find_groups(survey, preset="huchra82", min_members=4)
+    assert (found.galaxies["rank"][0], found.groups["n_members"].min()) == (-1, 4)
+    for _, members in found.galaxies.to_pandas()[1:].groupby("group_id"):
+        mass = survey["logmstar"][members.index]
+        centre, z = np.argmax(mass), members["z"].to_numpy()
+        np.testing.assert_array_equal(
+            members["rank"], np.argsort(np.argsort(-mass, kind="stable")) + 1
+        )
+        np.testing.assert_array_equal(members["is_central"], members["rank"] == 1)
+        if len(members) > 3:
+            radius = (
+                brute.angles(members["ra"], members["dec"])[centre]
+                * COSMOLOGY.angular_diameter_distance(z[centre]).value
+            )
+            np.testing.assert_allclose(members["r_projected"], radius, rtol=1e-6)
+            velocity = C * np.tanh(np.log((1 + z) / (1 + z[centre])))
+            np.testing.assert_allclose(members["v_offset"], velocity - velocity.mean(), atol=1e-3)
+
+
+def test_redshift_errors_are_taken_out_of_the_dispersion():
+    table = {
+        "ra": [100] * 3,
+        "dec": [0, 0.1, 0.2],
+        "z": [0.05, 0.051, 0.052],
+        "dz": [1e-4, np.nan, 7e-4],
+    }
+    raw, corrected = (
+        fofmpi.find_groups(table, **ONE_GROUP, z_error=it).groups[0] for it in (None, "dz")
+    )
+    assert corrected["sigma_error"] == pytest.approx(C * 5e-4 / 1.051)
+    assert np.hypot(corrected["sigma_corrected"], corrected["sigma_error"]) == pytest.approx(
+        raw["sigma_corrected"]
+    )

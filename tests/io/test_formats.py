@@ -1,6 +1,7 @@
 """Every binary format gives what the same columns give from memory."""
 
 import gzip
+import pickle
 
 import h5py
 import numpy as np
@@ -180,6 +181,15 @@ def test_pandas_hdf5_is_read_and_its_pickle_is_not(data):
         column = frame[block.replace("values", "items")][0].decode()
     with pytest.raises(fofmpi.InputError, match="is a pickle"):
         fofmpi.find_groups(path, id=column)
+
+
+def test_pandas_table_layout_is_read_without_unpickling_its_names(survey, tmp_path):
+    rows = np.zeros(3000, [("index", "i8"), ("values_block_0", "f8", 4)])
+    rows["values_block_0"] = np.column_stack(list(survey.values()))
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file["df/table"], file["df"].attrs["pandas_type"] = rows, np.bytes_("frame_table")
+        file["df/table"].attrs["values_block_0_kind"] = np.bytes_(pickle.dumps(list(survey), 0))
+    assert_same(fofmpi.find_groups(tmp_path / "in.h5"), fofmpi.find_groups(survey))
 
 
 def test_a_pickled_array_is_never_opened(tmp_path):

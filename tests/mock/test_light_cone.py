@@ -174,7 +174,18 @@ def test_a_sample_of_a_real_survey_comes_from_apparent_magnitudes(data):
 @pytest.mark.mpi
 @pytest.mark.parametrize("own_box", [False, True])
 def test_one_seed_gives_one_file_on_any_number_of_ranks(tmp_path, own_box):
-    flags = ["--box-size", 40, "--area", 800, "--redshift-error", 30, "--seed", 5]
+    flags = [
+        "--box-size",
+        40,
+        "--area",
+        800,
+        "--redshift-error",
+        30,
+        "--seed",
+        5,
+        "--fibre-collision",
+        55,
+    ]
     if own_box:
         box = {
             name: column[np.random.default_rng(0).permutation(1500)]

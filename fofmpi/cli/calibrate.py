@@ -1,0 +1,38 @@
+"""Learn from a mock what groups at given lengths weigh, and how likely each is to be a fragment."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from fofmpi.cli.arguments import add_options, add_output
+from fofmpi.cli.console import labelled, timings
+from fofmpi.parallel.world import World
+from fofmpi.quality.calibrate import CalibrateOptions, calibrate
+
+EXAMPLES = """examples:
+  fofmpi calibrate mock.h5 --sample 4 -o calibration.h5
+  fofmpi find survey.fits --sample 4 --calibration calibration.h5 -o groups.h5"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "fofmpi calibrate MOCK... -o calibration.h5 [options]"
+    parser.add_argument("table", nargs="+", metavar="MOCK", help="a survey with its true groups")
+    add_output(parser, "calibration.h5")
+    add_options(parser, CalibrateOptions)
+
+
+def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
+    return calibrate(comm=world, **arguments).summary
+
+
+def describe(summary: dict[str, Any]) -> str:
+    lines = [
+        ("lengths", "b_perp = {b_perp:.4g}, b_par = {b_par:.4g}, at {density:.4g} Mpc⁻³"),
+        ("groups", "{n_groups:,} of two or more, {fragment_fraction:.1%} of them fragments"),
+        ("masses", "scatter {training_scatter:.2f} dex on these same groups; light: {light}"),
+        ("output", "{output}"),
+    ]
+    return labelled(
+        [*((label, text.format(**summary)) for label, text in lines), ("time", timings(summary))]
+    )

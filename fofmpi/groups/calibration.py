@@ -1,0 +1,110 @@
+"""Apply a calibration: from what an observer has, to a mass and the odds of being a fragment."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fofmpi.errors import InputError
+from fofmpi.groups.lengths import LinkingLengths
+from fofmpi.groups.surroundings import LOOSER
+from fofmpi.io.result import Result, read_as
+from fofmpi.parallel.exchange import Columns
+from fofmpi.survey.sample import Sample
+
+MODELS = ("mass_low", "mass", "mass_high", "p_fragment", "expected_reliability")
+RICHNESS_STEPS = (3, 4, 7, 15, 30)
+LENGTH_TOLERANCE, DENSITY_TOLERANCE = 0.02, 2.0
+RANGE_SLACK = 0.25  # standard deviations beyond the training set's extremes
+
+
+def observables(groups: Columns, h: float, light: str, own_lengths: bool) -> Columns:
+    """In units of h, so that a calibration serves at any H0. Floors keep chance zeros in range."""
+    members = groups["n_members"]
+    found = {
+        "richness": np.log10(members),
+        "dispersion": np.log10(groups["sigma_gapper"] + 30),
+        "radius": np.log10(groups["r_rms"] * h + 0.02),
+    }
+    if light == "luminosity":
+        found["luminosity"] = -0.4 * (groups["total_mag"] - 5 * np.log10(h))
+        found["gap"] = np.minimum(np.nan_to_num(groups["mag_gap"], nan=3), 3)
+    elif light == "stellar_mass":
+        found["stellar_mass"] = np.log10(groups["stellar_mass"] * h**2)
+    for name in LOOSER:
+        found[f"crowd_{name}"] = np.log10(groups[f"n_{name}"] / members)
+        found[f"outdone_{name}"] = np.sqrt(np.minimum(groups[f"deficit_{name}"], 1))
+    if own_lengths:
+        found["depth"] = np.log10(groups["z_median"] + 0.01)
+    return found
+
+
+def terms(standard: np.ndarray, members: np.ndarray) -> Iterator[np.ndarray]:
+    """A constant, steps in richness, each standardised observable, and their products."""
+    yield np.ones(len(members))
+    yield from (1.0 * (members >= step) for step in RICHNESS_STEPS)
+    yield from standard
+    yield from (one * other for one, other in itertools.combinations_with_replacement(standard, 2))
+
+
+def logistic(values: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-np.clip(values, -30, 30)))
+
+
+class Calibration:
+    def __init__(self, given: Any) -> None:
+        self._stored: Result = read_as(given, "calibration")
+        self.meta, self.name = self._stored.meta, self._stored.path or "The calibration"
+
+    def check(
+        self, sample: Sample, lengths: LinkingLengths, density: float, own_lengths: bool
+    ) -> None:
+        meta = self.meta
+        ratios = np.array([lengths.b_perp / meta["b_perp"], lengths.b_par / meta["b_par"]])
+        if not np.all(np.abs(ratios - 1) <= LENGTH_TOLERANCE):
+            raise InputError(
+                f"{self.name}: was made for b_perp = {meta['b_perp']:.4g} and b_par = "
+                f"{meta['b_par']:.4g}, not {lengths.b_perp:.4g} and {lengths.b_par:.4g}.\nLeave "
+                "the lengths out to use its own, or calibrate again."
+            )
+        if own_lengths != meta["own_lengths"]:
+            raise InputError(
+                f"{self.name}: was made {'with' if meta['own_lengths'] else 'without'} lengths "
+                "that vary by galaxy, unlike this run."
+            )
+        ratio = density / meta["density"] * (meta["h0"] / sample.cosmology.h0) ** 3
+        if not 1 / DENSITY_TOLERANCE <= ratio <= DENSITY_TOLERANCE:
+            raise InputError(
+                f"{self.name}: this sample is {ratio:.2g} times as dense as the one it was made "
+                "on.\n"
+                "Calibrate on a mock with the same magnitude and redshift limits."
+            )
+        needed = {"luminosity": "mag", "stellar_mass": "mass"}.get(meta["light"])
+        if needed and needed not in sample.columns:
+            raise InputError(
+                f"{self.name}: needs each galaxy's {meta['light']}. Give --{needed}, or calibrate "
+                "with --light none."
+            )
+
+    def apply(self, groups: Columns, h: float) -> Columns:
+        found = np.array(
+            list(observables(groups, h, self.meta["light"], self.meta["own_lengths"]).values())
+        )
+        mean, scale, low, high = (
+            self._stored.datasets[f"observables/{it}"].values[:, None]
+            for it in ("mean", "scale", "low", "high")
+        )
+        # Polynomials must not be followed out of the range that they were fitted in.
+        standard = (np.clip(found, low, high) - mean) / scale
+        weights = np.column_stack(
+            [self._stored.datasets[f"weights/{name}"].values for name in MODELS]
+        )
+        sums = np.zeros((len(MODELS), found.shape[1]))
+        for term, weight in zip(terms(standard, groups["n_members"]), weights, strict=True):
+            sums += weight[:, None] * term
+        predicted = [*10 ** np.sort(sums[:3], axis=0) / h, *logistic(sums[3:])]
+        within = (found >= low - RANGE_SLACK * scale) & (found <= high + RANGE_SLACK * scale)
+        return dict(zip(MODELS, predicted, strict=True)) | {"out_of_range": ~within.all(axis=0)}

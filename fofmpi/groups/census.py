@@ -1,0 +1,55 @@
+"""What a run reports about its groups, and about how it shared out the work."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fofmpi.groups.linking import Linked
+from fofmpi.io.job import Job
+from fofmpi.parallel.exchange import Columns
+
+PERCOLATED_FRACTION = 0.1
+PERCOLATED_MEMBERS = 100
+
+
+def census(groups: Columns, by_size: np.ndarray, galaxies: int, job: Job) -> dict[str, Any]:
+    singles, pairs, larger = by_size.tolist()
+    counts = {
+        "n_groups": job.world.sum(len(groups["group_id"])),
+        "n_groups_with_singles": singles + pairs + larger,
+        "n_groups_2_or_more": pairs + larger,
+        "n_groups_3_or_more": larger,
+    }
+    if counts["n_groups"] == 0:
+        return counts
+    shown = ("group_id", "n_members", "ra", "dec", "z", "sigma_v", "mass_virial")
+    rows = [np.argmax(groups["n_members"])] if len(groups["n_members"]) else []
+    mine = [{name: groups[name][row].item() for name in shown} for row in rows]
+    largest = max(
+        (it for part in job.world.gather(mine) for it in part), key=lambda it: it["n_members"]
+    )
+    members = largest["n_members"]
+    if members >= max(PERCOLATED_FRACTION * galaxies, PERCOLATED_MEMBERS):
+        job.progress.warn(
+            f"The largest group holds {members / galaxies:.0%} of the galaxies. Unless this is "
+            "the field of one cluster, that is percolation: shorten the lengths, or check the "
+            "density."
+        )
+    return counts | {f"largest_{name}": value for name, value in largest.items()}
+
+
+def balance(linked: Linked) -> dict[str, float]:
+    domain, world = linked.domain, linked.domain.world
+    own = domain.route.received - domain.ghost_count
+    mine = [own, domain.ghost_count, world.bytes_sent, linked.merge_entries]
+    most, total = world.max(mine), world.sum(mine)
+    return {
+        "most_over_mean": most[0] * world.size / total[0],
+        "ghost_fraction": total[1] / total[0],
+        "most_galaxies": most[0],
+        "most_ghosts": most[1],
+        "most_bytes_sent": most[2],
+        "most_merge_entries": most[3],
+    }

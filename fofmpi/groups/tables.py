@@ -1,0 +1,49 @@
+"""The catalogue's columns that follow from those measured."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fofmpi.constants import GRAVITY
+from fofmpi.groups.properties import Recipe
+from fofmpi.parallel.exchange import Columns
+
+# Tempel et al. (2014), equation 8, with their R_g = 4.582 σ_sky for a Hernquist profile.
+_TEMPEL_MASS = 2.325e12 * 4.582 * 3 / 100**2
+
+
+def derived_columns(groups: Columns, recipe: Recipe) -> Columns:
+    variance = groups["sigma_corrected"] ** 2
+    derived = {
+        "distance": recipe.cosmology.distance(groups["z_median"]),
+        "mass_proxy": groups["r50"] * variance / GRAVITY,
+        "mass_tempel": _TEMPEL_MASS * groups["sigma_sky"] * variance,
+    }
+    if "luminosity" in groups:
+        derived["total_mag"] = recipe.sun_mag - 2.5 * np.log10(groups["luminosity"])
+    return derived
+
+
+def pair_table(groups: Columns) -> Columns:
+    two = np.flatnonzero(groups["n_members"] == 2)
+    renamed = {
+        "group_id": "group_id",
+        "last_row": "second_row",
+        "r_max": "separation",
+        "total_mag": "total_mag",
+    }
+    renamed |= {f"{name}_light": name for name in ("ra", "dec", "z")}
+    pairs = {new: groups[old].take(two) for old, new in renamed.items() if old in groups}
+    chord = groups["r100"].take(two) / groups["distance"].take(two)
+    pairs["angle"] = np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+    return pairs | {"velocity_difference": np.sqrt(2) * groups["sigma_v"].take(two)}
+
+
+def place_columns(places: np.ndarray) -> Columns:
+    rank = places[:, 0].view(np.int32)
+    return {
+        "rank": rank,
+        "is_central": rank == 1,
+        "r_projected": places[:, 1],
+        "v_offset": places[:, 2],
+    }

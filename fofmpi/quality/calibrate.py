@@ -1,0 +1,185 @@
+"""Learn from a mock how groups found at given lengths relate to their true parents."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fofmpi.errors import InputError
+from fofmpi.groups.calibration import MODELS, logistic, observables, terms
+from fofmpi.groups.find import FindOptions, find
+from fofmpi.io.columns import CALIBRATION
+from fofmpi.io.job import Job, OutputPath, start_job
+from fofmpi.io.output import Output
+from fofmpi.io.result import Dataset, Result
+from fofmpi.io.table import input_paths
+from fofmpi.options import Options, option
+from fofmpi.parallel.exchange import Columns, hashed
+from fofmpi.parallel.world import World
+from fofmpi.quality.evaluate import EvaluateOptions, score_labels
+from fofmpi.quality.options import TruthOptions
+
+FEWEST_GROUPS, MOST_GROUPS = 300, 200_000
+QUANTILES = 0.16, 0.5, 0.84
+RIDGE = 10.0  # keeps products that few groups constrain near 0
+_ROUNDS = 60
+_KEPT = (
+    "h0",
+    "omega_m",
+    "cosmology",
+    "inputs",
+    "sample",
+    "mag_limit",
+    "flux_limit",
+    "z_min",
+    "z_max",
+)
+_KEPT_LENGTHS = ("density", "b_perp", "b_par", "link_perp", "link_par", "own_lengths", "goal")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(Options):
+    """The model"""
+
+    light: str | None = option(
+        None,
+        str,
+        "the total that it may use (the first that the mock has)",
+        choices=("luminosity", "stellar_mass", "none"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrateOptions(FindOptions, TruthOptions, ModelOptions):
+    """All the options of `calibrate`."""
+
+
+def calibrate(
+    table: Any,
+    output: OutputPath = None,
+    *,
+    overwrite: bool = False,
+    comm: Any = None,
+    **options: Any,
+) -> Result:
+    """Fit the model that `find_groups(calibration=...)` applies, on a mock with true masses.
+
+    The options are those of `fofmpi calibrate`. Give the selection and lengths of the real survey.
+    """
+    with start_job("calibrate", input_paths(table), output, overwrite, comm) as job:
+        chosen = replace(CalibrateOptions.from_keywords(options), neighbours=True, min_members=2)
+        found = find(table, chosen, _in_memory(job))
+        shared = {
+            name: getattr(chosen, name)
+            for name in (*TruthOptions.names(), "table_name", "delimiter", "decimal", "encoding")
+        }
+        # Groups near the limits stay in, since the survey's will be calibrated too.
+        scope = EvaluateOptions(
+            **shared, footprint="full", edge_margin=0, velocity_margin=0, min_members=2
+        )
+        scored = score_labels(found, table, scope, _in_memory(job))
+        with job.progress.stage("fit"):
+            if "groups/parent" not in scored.datasets or "column_true_mass" not in scored.meta:
+                raise InputError(
+                    "A calibration needs true masses (--true-mass), and stellar masses or "
+                    "magnitudes."
+                )
+            groups, matches = (
+                _thinned(it, found.meta["n_groups"], job.world) for it in (found, scored)
+            )
+            datasets, record = job.world.on_root(
+                lambda: _fit(groups, matches, found.meta, chosen.light)
+            )
+            job.output.write_small(datasets)
+        return job.finish(
+            "fofmpi calibration",
+            {name: found.meta.get(name) for name in _KEPT + _KEPT_LENGTHS} | record,
+        )
+
+
+def _in_memory(job: Job) -> Job:
+    return replace(job, output=Output(job.world))
+
+
+def _thinned(result: Result, total: int, world: World) -> Columns:
+    """The same bounded choice of groups from either table, on the root."""
+    block = {
+        path.removeprefix("groups/"): it.values
+        for path, it in result.datasets.items()
+        if path.startswith("groups/")
+    }
+    chosen = hashed(block["group_id"]) < MOST_GROUPS / max(total, 1) * 2**32
+    parts = world.gather_on_root({name: column[chosen] for name, column in block.items()})
+    return {name: np.concatenate([part[name] for part in parts]) for name in block} if parts else {}
+
+
+def _fit(
+    groups: Columns, matches: Columns, meta: dict[str, Any], light: str | None
+) -> tuple[dict[str, Dataset], dict[str, Any]]:
+    light = light or next(name for name in ("luminosity", "stellar_mass") if name in groups)
+    if light != "none" and light not in groups:
+        raise InputError(f"--light {light} needs a column that the mock does not have.")
+    h = meta["h0"] / 100
+    named = observables(groups, h, light, meta["own_lengths"])
+    found = np.array(list(named.values()))
+    used = ~matches["flagged"] & np.isfinite(found).all(axis=0)
+    log_mass = np.log10(matches["parent_mass"][used] * h)
+    if (weighed := np.isfinite(log_mass)).sum() < FEWEST_GROUPS:
+        raise InputError(
+            f"Only {weighed.sum()} groups have a true mass, and {FEWEST_GROUPS} are needed. Use a "
+            "larger mock."
+        )
+    found = found[:, used]
+    mean, scale = found.mean(axis=1), np.maximum(found.std(axis=1), 1e-3)
+    design = np.column_stack(
+        list(terms((found - mean[:, None]) / scale[:, None], groups["n_members"][used]))
+    )
+    # The constant, the steps and the observables themselves are left all but free.
+    free = design.shape[1] - len(mean) * (len(mean) + 1) // 2
+    penalty = np.diag(np.where(np.arange(design.shape[1]) < free, 1e-3, RIDGE))
+
+    is_fragment = 1.0 * (matches["status"][used] == b"fragment")
+    weights = [_fit_quantile(design[weighed], log_mass[weighed], it, penalty) for it in QUANTILES]
+    weights += [
+        _fit_fraction(design, it, penalty) for it in (is_fragment, matches["reliability"][used])
+    ]
+    arrays = {f"weights/{name}": it for name, it in zip(MODELS, weights, strict=True)}
+    ranges = {
+        "name": np.array(list(named), "S"),
+        "mean": mean,
+        "scale": scale,
+        "low": found.min(axis=1),
+        "high": found.max(axis=1),
+    }
+    arrays |= {f"observables/{name}": it for name, it in ranges.items()}
+    errors = design[weighed] @ weights[1] - log_mass[weighed]
+    record = {"light": light, "n_groups": int(used.sum()), "fragment_fraction": is_fragment.mean()}
+    record["training_scatter"] = np.ptp(np.quantile(errors, QUANTILES)) / 2
+    return {path: Dataset(it, CALIBRATION[path]) for path, it in arrays.items()}, record
+
+
+def _fit_quantile(
+    design: np.ndarray, target: np.ndarray, fraction: float, penalty: np.ndarray
+) -> np.ndarray:
+    """Quantile regression, by reweighted least squares (Hunter & Lange 2000)."""
+    weights = np.linalg.solve(design.T @ design + penalty, design.T @ target)
+    push = (2 * fraction - 1) * design.sum(axis=0)
+    for _ in range(_ROUNDS):
+        scaled = design.T / np.maximum(np.abs(target - design @ weights), 1e-3)
+        weights = np.linalg.solve(scaled @ design + 10 * penalty, scaled @ target + push)
+    return weights
+
+
+def _fit_fraction(design: np.ndarray, target: np.ndarray, penalty: np.ndarray) -> np.ndarray:
+    """Logistic regression, by Newton's method with short steps."""
+    weights = np.zeros(design.shape[1])
+    for _ in range(_ROUNDS):
+        chance = logistic(design @ weights)
+        curvature = design.T * (chance * (1 - chance)) @ design + penalty
+        step = np.linalg.solve(curvature, design.T @ (target - chance) - penalty @ weights)
+        weights += step / max(np.abs(step).max(), 1)
+        if np.abs(step).max() < 1e-6:
+            break
+    return weights

@@ -1,0 +1,21 @@
+#!/bin/bash
+# An array of jobs that share a study's realisations, followed by the merge:
+#     array=$(sbatch --parsable --array=0-49 jobs/mocks.sbatch jobs/campaign.toml -o campaign)
+#     sbatch --dependency=afterok:$array jobs/merge.sbatch jobs/campaign.toml -o campaign
+# The array must count from 0 in steps of 1. The notes in find.sbatch hold here too.
+#SBATCH --job-name=fofmpi-mocks
+#SBATCH --array=0-1
+#SBATCH --ntasks=1
+#SBATCH --time=1:00:00
+#SBATCH --mem-per-cpu=2G
+#SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+srun --kill-on-bad-exit fofmpi run "$@" --part "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT"
+status=$?
+# Status 75 means that the warning signal stopped it between two stages.
+if [ "$status" -eq 75 ]; then
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+fi
+exit "$status"

@@ -1,0 +1,122 @@
+"""On the real Slurm that cluster.sh starts."""
+
+import os
+import subprocess
+import time
+
+import pytest
+
+import fofmpi
+
+from support import launch, tiny_study
+
+JOBS = launch.TESTS.parent / "jobs"
+
+
+def slurm(*words, **keywords):
+    env = os.environ | {"SLURM_MPI_TYPE": "pmi2"}
+    done = subprocess.run(
+        list(map(str, words)),
+        capture_output=True,
+        text=True,
+        env=env,
+        timeout=240,
+        check=True,
+        **keywords,
+    )
+    return done.stdout.strip()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline, slurm("squeue")
+        time.sleep(0.2)
+
+
+def wait_for_all_jobs():
+    wait_until(lambda: not slurm("squeue", "--noheader"))
+
+
+@pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
+@pytest.mark.parametrize("command", ["find", "sweep"])
+def test_the_scripts_for_one_catalogue_and_one_sweep(small_mock, tmp_path, command):
+    flags = small_mock, "--sample", 4, "--b-perp", 0.07, "--b-par", 1.1
+    slurm(
+        "sbatch",
+        "--wait",
+        JOBS / f"{command}.sbatch",
+        *flags,
+        "-o",
+        "out.h5",
+        "--json",
+        cwd=tmp_path,
+    )
+    assert '"ranks": 2' in next(tmp_path.glob("slurm-*.out")).read_text()
+    launch.summary(command, *flags, "-o", tmp_path / "serial.h5")
+    assert launch.differing(tmp_path / "out.h5", tmp_path / "serial.h5") == []
+
+
+def test_the_scripts_for_an_array_and_its_merge(tmp_path):
+    study = tiny_study.write(tmp_path), "-o", "out"
+    array = slurm("sbatch", "--parsable", JOBS / "mocks.sbatch", *study, cwd=tmp_path)
+    merge = slurm(
+        "sbatch",
+        "--parsable",
+        f"--dependency=afterok:{array}",
+        JOBS / "merge.sbatch",
+        *study,
+        cwd=tmp_path,
+    )
+    wait_for_all_jobs()
+    assert "stages      0 run" in (tmp_path / f"slurm-{merge}.out").read_text()
+    assert fofmpi.study_status(tmp_path / "out")["report"]
+
+
+def test_srun_without_an_mpi_plugin_is_refused(small_mock, tmp_path):
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        slurm(
+            "srun",
+            "-n",
+            2,
+            "--mem=1G",
+            "--mpi=none",
+            "fofmpi",
+            "find",
+            small_mock,
+            "-o",
+            tmp_path / "out.h5",
+        )
+    assert (failure.value.returncode, failure.value.stderr.count("--mpi=pmi2")) == (2, 1)
+    assert not (tmp_path / "out.h5").exists()
+
+
+def test_submit_quotes_any_name_and_a_warned_job_is_requeued(tmp_path):
+    study = tiny_study.write(tmp_path, "it's $(touch x) 100%j.toml")
+    folder = tmp_path / 'my "runs"; touch y'
+    submitted = launch.summary(
+        "submit",
+        study,
+        "-o",
+        folder,
+        "--mpi",
+        "pmi2",
+        "--partition",
+        "test",
+        "--jobs",
+        1,
+        "--ranks",
+        2,
+    )
+    task = f"{submitted['job_ids'][0]}_0"
+    wait_until(lambda: fofmpi.study_status(folder)["running"])
+    slurm("scancel", "--signal=USR1", task)
+    wait_until(lambda: slurm("squeue", "--noheader", "--format=%t", "--jobs", task) == "PD")
+    stopped = fofmpi.study_status(folder)
+    assert (stopped["failed"], stopped["running"]) == (0, 0)
+    assert stopped["waiting"]
+    slurm("scontrol", "update", f"JobId={task}", "StartTime=now")  # a requeued job waits 2 minutes
+    wait_for_all_jobs()
+    finished = fofmpi.study_status(folder)
+    assert (finished["done"], bool(finished["report"])) == (3, True)
+    assert not list(tmp_path.rglob("[xy]"))

@@ -1,7 +1,7 @@
 #!/bin/bash
 # An array of jobs that share a study's realisations, followed by the merge:
 #     array=$(sbatch --parsable --array=0-49 jobs/mocks.sbatch jobs/campaign.toml -o campaign)
-#     sbatch --dependency=afterok:$array jobs/merge.sbatch jobs/campaign.toml -o campaign
+#     sbatch --dependency=afterany:$array jobs/merge.sbatch jobs/campaign.toml -o campaign
 # The array must count from 0 in steps of 1. The notes in find.sbatch hold here too.
 #SBATCH --job-name=fofmpi-mocks
 #SBATCH --array=0-1

@@ -88,7 +88,9 @@ GROUPS = {
         "km/s", "rms velocity error of the members", "velocity_dispersion_gap_err", "VelErr"
     ),
     "mass_proxy": Column("solMass", "r50 sigma_corrected^2 / G", "mass_proxy", "MassProxy"),
-    "mass_tempel": Column("solMass", "virial mass of Tempel et al. (2014), from sigma_sky"),
+    "mass_tempel": Column(
+        "solMass", "virial mass of Tempel et al. (2014), from sigma_sky", "estimated_mass"
+    ),
     "edge_distance": Column("deg", "least edge_distance among the members"),
     "near_edge": Column("", "whether that is within --edge-radius, or --edge-margin"),
     "n_near": Column("", "members of its group at 1.5 and 2.5 times the two lengths"),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fofmpi.errors import InputError
-from fofmpi.groups.calibration import MODELS, logistic, observables, terms
+from fofmpi.groups.calibration import MODELS, RICHNESS_STEPS, logistic, observables, terms
 from fofmpi.groups.find import FindOptions, find
 from fofmpi.io.columns import CALIBRATION
 from fofmpi.io.job import Job, OutputPath, start_job
@@ -23,8 +23,9 @@ from fofmpi.quality.options import TruthOptions
 
 FEWEST_GROUPS, MOST_GROUPS = 300, 200_000
 QUANTILES = 0.16, 0.5, 0.84
-RIDGE = 10.0  # keeps products that few groups constrain near 0
-_ROUNDS = 60
+RIDGE = 3.0  # keeps products that few groups constrain near 0
+FOLDS = 4
+_ROUNDS = 25
 _KEPT = (
     "h0",
     "omega_m",
@@ -141,7 +142,7 @@ def _fit(
     penalty = np.diag(np.where(np.arange(design.shape[1]) < free, 1e-3, RIDGE))
 
     is_fragment = 1.0 * (matches["status"][used] == b"fragment")
-    weights = [_fit_quantile(design[weighed], log_mass[weighed], it, penalty) for it in QUANTILES]
+    weights = _fit_masses(design[weighed], log_mass[weighed], penalty)
     weights += [
         _fit_fraction(design, it, penalty) for it in (is_fragment, matches["reliability"][used])
     ]
@@ -158,6 +159,29 @@ def _fit(
     record = {"light": light, "n_groups": int(used.sum()), "fragment_fraction": is_fragment.mean()}
     record["training_scatter"] = np.ptp(np.quantile(errors, QUANTILES)) / 2
     return {path: Dataset(it, CALIBRATION[path]) for path, it in arrays.items()}, record
+
+
+def _fit_masses(design: np.ndarray, log_mass: np.ndarray, penalty: np.ndarray) -> list[np.ndarray]:
+    """A halo recurs in every copy of its box, so a fit flatters itself on its own groups.
+
+    The outer quantiles are therefore moved until they hold for haloes that a fit has not seen.
+    """
+    _, halo, repeats = np.unique(log_mass, return_inverse=True, return_counts=True)
+    penalty = penalty * np.mean(repeats[halo])
+    weights = [_fit_quantile(design, log_mass, it, penalty) for it in QUANTILES]
+    for which in (0, 2):
+        misses = np.empty(len(log_mass))
+        for unseen in (halo % FOLDS == fold for fold in range(FOLDS)):
+            fit = _fit_quantile(design[~unseen], log_mass[~unseen], QUANTILES[which], penalty)
+            misses[unseen] = log_mass[unseen] - design[unseen] @ fit
+        # Column 0 is the constant, and the next ones are the steps in richness.
+        steps, moved = design[:, 1 : 1 + len(RICHNESS_STEPS)].sum(axis=1), 0.0
+        for step in range(1 + len(RICHNESS_STEPS)):
+            if np.count_nonzero(steps == step) >= 100:
+                shift = np.quantile(misses[steps == step], QUANTILES[which])
+                weights[which][step] += shift - moved
+                moved = shift
+    return weights
 
 
 def _fit_quantile(

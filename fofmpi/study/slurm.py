@@ -67,13 +67,12 @@ def submit(
     for file_name, text in scripts.items():
         with whole_file(str(logs / file_name), overwrite=True) as partial:
             partial.write_text(text, errors="surrogateescape")
+    # Not afterok: SLURM counts an array as failed once a task has been requeued.
     first = _sbatch(logs, "realisations.sbatch")
     return summary | {
         "job_ids": [
             first,
-            _sbatch(
-                logs, f"--dependency=afterok:{first}", "--kill-on-invalid-dep=yes", "merge.sbatch"
-            ),
+            _sbatch(logs, f"--dependency=afterany:{first}", "merge.sbatch"),
         ]
     }
 

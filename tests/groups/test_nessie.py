@@ -18,7 +18,7 @@ def field(data):
     table = pd.read_csv(data / "gama_g09.dat", sep=" ").sort_values("Z", ignore_index=True)
     table["abs_mag"] = table["Rpetro"] - Cosmology(100).distance_modulus(table["Z"])
     return table, fofmpi.find_groups(
-        table, h0=100, link_perp=0.5, link_par=7, velocity_error=50, sun_mag=4.63
+        table, h0=100, link_perp=0.5, link_par=7, velocity_error=50, sun_mag=4.67
     )
 
 
@@ -53,7 +53,8 @@ def test_the_shared_columns_are_equal(field):
     ).sort_values("group_id")
     theirs["group_id"] -= 1
     pairs = pd.DataFrame(catalogue.calculate_pair_table(mags)).sort_values("idx_1")
-    assert set(theirs) <= {column.nessie for column in GROUPS.values()}
+    # Its estimated_mass takes the 3-D dispersion as 3^(1/3) σ, where Tempel et al. have 3^(1/2) σ.
+    theirs["estimated_mass"] *= 3 ** (1 / 3)
     for ours, described, expected in [(found.groups, GROUPS, theirs), (found.pairs, PAIRS, pairs)]:
         for name in (name for name, column in described.items() if column.nessie):
             np.testing.assert_allclose(

@@ -63,7 +63,7 @@ def test_the_scripts_for_an_array_and_its_merge(tmp_path):
     merge = slurm(
         "sbatch",
         "--parsable",
-        f"--dependency=afterok:{array}",
+        f"--dependency=afterany:{array}",
         JOBS / "merge.sbatch",
         *study,
         cwd=tmp_path,

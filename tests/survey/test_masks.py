@@ -26,7 +26,7 @@ def scattered(count, seed=0):
 
 def healpix_map(path, nest=False, frame="C", partial=False, value=1.0):
     centre = CENTRE.galactic if frame == "G" else CENTRE
-    values = np.full(12 * 256**2, healpy.UNSEEN if partial else 0)
+    values = np.full(12 * 256**2, healpy.UNSEEN if partial else 0.0)
     values[healpy.query_disc(256, centre.cartesian.xyz.value, np.radians(RADIUS), nest=nest)] = (
         value
     )

@@ -1,7 +1,7 @@
 """Directions on the sky: unit vectors and nested HEALPix pixels."""
 import numpy as np
 
-from basics cimport all_angles_of_chords, all_sky_angles, unit_vectors
+from basics cimport all_sky_angles, unit_vectors
 
 include "healpix.pxi"
 
@@ -26,39 +26,6 @@ def pixels(const double[::1] ra, const double[::1] dec, int order):
     cdef Py_ssize_t i
     for i in range(ra.shape[0]):
         pixel[i] = deepest_pixel(ra[i], dec[i]) >> 2 * (DEEPEST - order)
-    return result
-
-
-def angles_between(const double[:, ::1] xyz, const double[:, ::1] others, const int64_t[::1] which):
-    """Degrees from each unit vector to the one of `others`, of shape (n, 3), that `which` names."""
-    result = np.empty(xyz.shape[1])
-    cdef double[::1] angle = result
-    cdef const double *other
-    cdef Py_ssize_t i
-    for i in range(xyz.shape[1]):
-        other = &others[which[i], 0]
-        angle[i] = sqrt((xyz[0, i] - other[0]) ** 2 + (xyz[1, i] - other[1]) ** 2
-                        + (xyz[2, i] - other[2]) ** 2)
-    all_angles_of_chords(&angle[0], angle.shape[0])
-    return result
-
-
-def look_up(const int64_t[::1] pixel, int64_t[:, ::1] table):
-    """Return each pixel's slot in an open hash table of (pixel, value), adding those it lacks.
-
-    The table's length is a power of two, its free slots hold -1, and it must have room.
-    """
-    result = np.empty(pixel.shape[0], np.int64)
-    cdef int64_t[::1] slots = result
-    cdef int64_t i, slot, mask = table.shape[0] - 1
-    for i in range(pixel.shape[0]):
-        slot = (pixel[i] + (pixel[i] >> 16) * 40503) & mask
-        while table[slot, 0] != pixel[i]:
-            if table[slot, 0] < 0:
-                table[slot, 0] = pixel[i]
-            else:
-                slot = (slot + 12347) & mask
-        slots[i] = slot
     return result
 
 

@@ -11,6 +11,7 @@ from fofmpi.constants import HIGHEST_REDSHIFT, SQUARE_DEGREES_PER_STERADIAN
 from fofmpi.errors import InputError
 from fofmpi.io.columns import MASK, MOCK
 from fofmpi.io.job import Job, OutputPath, start_job
+from fofmpi.io.output import Output
 from fofmpi.io.result import Dataset, Result
 from fofmpi.io.table import InputTable, input_paths
 from fofmpi.kernels.cone import Census
@@ -38,7 +39,7 @@ CAP_CENTRE = 180.0, 30.0
 BYTES_A_ROW = 73
 BYTES_WHILE_WRITING = 16  # an image's row and copy, twice over while they are joined
 BYTES_FOR_FIBRES = 180
-_ROWS_A_WRITE = 1 << 20
+_ROWS_A_WRITE, _ROWS_A_BATCH = 1 << 20, 1 << 14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,21 +152,7 @@ def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> 
     with job.progress.stage("write"):
         limits = _sample_limits(box, survey)
         census = Census(limits, len(cone.copies))
-        counted = np.where(cone.galaxies["group_size"] >= 3, cone.galaxies["group"], -1)
-        empty = cone.describe(images[:, :0])
-        output.reserve("galaxies", {name: empty[name] for name in MOCK}, MOCK, images.shape[1])
-        for start in range(0, images.shape[1], _ROWS_A_WRITE):
-            batch = images[:, start : start + _ROWS_A_WRITE]
-            rows = cone.describe(batch)
-            census.add(
-                batch[1],
-                counted[batch[0]],
-                rows["abs_mag"],
-                rows["z"],
-                rows["split"].view(np.uint8),
-            )
-            output.put("galaxies", start, rows)
-
+        _write_images(cone, images, census, output)
         output.write_small(
             {
                 f"mask/{name}": Dataset(it, MASK[name])
@@ -191,6 +178,31 @@ def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> 
     record |= {"n_copies": len(cone.copies), "n_galaxies": count}
     samples = _sample_table(box, survey, limits, world.sum(census.counts))
     return job.finish("fofmpi mock", record, samples=samples)
+
+
+def _write_images(cone: LightCone, images: np.ndarray, census: Census, output: Output) -> None:
+    """Rows are worked out in batches that fit the cache, and written in ones that suit the disk."""
+    counted = np.where(cone.galaxies["group_size"] >= 3, cone.galaxies["group"], -1)
+    empty = cone.describe(images[:, :0])
+    buffers = {
+        name: np.empty(min(_ROWS_A_WRITE, images.shape[1]), empty[name].dtype) for name in MOCK
+    }
+    output.reserve("galaxies", buffers, MOCK, images.shape[1])
+    for start in range(0, images.shape[1], _ROWS_A_WRITE):
+        piece = images[:, start : start + _ROWS_A_WRITE]
+        for first in range(0, piece.shape[1], _ROWS_A_BATCH):
+            batch = piece[:, first : first + _ROWS_A_BATCH]
+            rows = cone.describe(batch)
+            census.add(
+                batch[1],
+                counted[batch[0]],
+                rows["abs_mag"],
+                rows["z"],
+                rows["split"].view(np.uint8),
+            )
+            for name, column in rows.items():
+                buffers[name][first : first + len(column)] = column
+        output.put("galaxies", start, {name: it[: piece.shape[1]] for name, it in buffers.items()})
 
 
 def _sample_limits(box: GalaxyBox, survey: Survey) -> np.ndarray:

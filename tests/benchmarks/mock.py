@@ -2,7 +2,7 @@
 
 from benchmarks.harness import stages
 
-FULL_SKY = "--footprint", "full", "--flux-limit", 19.1
+FULL_SKY = "--footprint", "full", "--flux-limit", 19.28
 
 
 def run(bench):

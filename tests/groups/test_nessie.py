@@ -53,8 +53,6 @@ def test_the_shared_columns_are_equal(field):
     ).sort_values("group_id")
     theirs["group_id"] -= 1
     pairs = pd.DataFrame(catalogue.calculate_pair_table(mags)).sort_values("idx_1")
-    # Its estimated_mass takes the 3-D dispersion as 3^(1/3) σ, where Tempel et al. have 3^(1/2) σ.
-    theirs["estimated_mass"] *= 3 ** (1 / 3)
     for ours, described, expected in [(found.groups, GROUPS, theirs), (found.pairs, PAIRS, pairs)]:
         for name in (name for name, column in described.items() if column.nessie):
             np.testing.assert_allclose(

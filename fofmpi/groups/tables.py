@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fofmpi.constants import GRAVITY
+from fofmpi.constants import GRAVITY, LIGHT_SPEED
 from fofmpi.groups.properties import Recipe
 from fofmpi.parallel.exchange import Columns
 
@@ -36,7 +36,10 @@ def pair_table(groups: Columns) -> Columns:
     pairs = {new: groups[old].take(two) for old, new in renamed.items() if old in groups}
     chord = groups["r100"].take(two) / groups["distance"].take(two)
     pairs["angle"] = np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
-    return pairs | {"velocity_difference": np.sqrt(2) * groups["sigma_v"].take(two)}
+    # A pair's members are sqrt(2) standard deviations apart, and β = tanh(Δ ln(1 + z)).
+    pairs["velocity_difference"] = speed = np.sqrt(2) * groups["sigma_v"].take(two)
+    half_ratio = np.tanh(np.arctanh(speed / LIGHT_SPEED) / 2)
+    return pairs | {"z_difference": 2 * half_ratio * (1 + groups["z_median"].take(two))}
 
 
 def place_columns(places: np.ndarray) -> Columns:

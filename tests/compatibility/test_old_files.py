@@ -1,0 +1,47 @@
+"""A small file of each released format. They stand for users' files, so never rewrite them."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import fofmpi
+
+pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
+
+V1 = Path(__file__).parent / "v1"
+
+
+@pytest.mark.parametrize(
+    "kind", ["box", "mock", "groups", "metrics", "sweep", "calibration", "ensemble"]
+)
+def test_a_file_opens_whole(kind):
+    result = fofmpi.read(V1 / f"{kind}.h5")
+    assert (result.meta["format"], result.meta["format_version"]) == (f"fofmpi {kind}", 1)
+    with h5py.File(V1 / f"{kind}.h5") as file:
+        assert set(result) == set(file)
+        for name, item in file.items():
+            for key, dataset in (
+                item.items() if isinstance(item, h5py.Group) else [(slice(None), item)]
+            ):
+                np.testing.assert_array_equal(result[name][key].data, dataset[()])
+
+
+def test_old_files_still_serve_as_inputs():
+    assert len(fofmpi.make_mock(V1 / "box.h5", area=5).galaxies) > 0
+    found = fofmpi.find_groups(V1 / "mock.h5", sample=6, calibration=V1 / "calibration.h5")
+    stored = fofmpi.read(V1 / "groups.h5")
+    np.testing.assert_array_equal(found.galaxies["group_id"], stored.galaxies["group_id"])
+    np.testing.assert_allclose(found.groups["mass"], stored.groups["mass"])
+    scores = fofmpi.evaluate(V1 / "groups.h5", V1 / "mock.h5", edge_margin=0).summary
+    assert scores["reliability"] == fofmpi.read(V1 / "metrics.h5")["overall"]["reliability"][0]
+    tuned = fofmpi.find_groups(V1 / "mock.h5", sample=6, tuned=V1 / "sweep.h5")
+    assert tuned.meta["b_perp"] == fofmpi.read(V1 / "sweep.h5")["recommended"]["b_perp"][0]
+
+
+def test_a_file_from_a_later_release_says_so(tmp_path):
+    with h5py.File(tmp_path / "later.h5", "w") as file:
+        file.attrs.update(format="fofmpi groups", format_version=99, fofmpi_version="9.0")
+    with pytest.raises(fofmpi.InputError, match="Install fofmpi 9"):
+        fofmpi.read(tmp_path / "later.h5")

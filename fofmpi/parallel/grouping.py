@@ -15,7 +15,7 @@ class Grouping:
     def __init__(self, keys: np.ndarray, world: World) -> None:
         self._route = Route(world, hashed_rank(_as_numbers(keys), world))
         arrived = self._route.send(keys)
-        self._order = np.argsort(arrived, kind="stable")
+        self._order = np.argsort(arrived)
         ordered = arrived[self._order]
         begins = np.ones(len(ordered), bool)
         begins[1:] = ordered[1:] != ordered[:-1]
@@ -24,15 +24,18 @@ class Grouping:
         self._group[self._order] = np.cumsum(begins) - 1
 
     def reduce(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
-        ordered = self._route.send(values)[self._order]
-        return self._route.send_back(operation.reduceat(ordered, self._starts)[self._group])
+        """The operation must not depend on the order of the rows, as a sum of floats would."""
+        ordered = self._route.send(values).take(self._order, axis=0)
+        return self._route.send_back(
+            operation.reduceat(ordered, self._starts).take(self._group, axis=0)
+        )
 
     def count(self, marked: np.ndarray) -> np.ndarray:
         return self.reduce(np.add, marked.astype(np.int64))
 
     def from_marked(self, marked: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The value of the group's one marked row. Groups with none get that of their first."""
-        source = self._order[self._starts]
+        source = np.minimum.reduceat(self._order, self._starts)
         chosen = np.flatnonzero(self._route.send(marked))
         source[self._group[chosen]] = chosen
         return self._route.send_back(self._route.send(values)[source[self._group]])

@@ -98,8 +98,10 @@ class _Boundary:
         """Unite the pieces here that meet on other ranks. Return own roots and their labels."""
         roots = strips.roots_of(parents, self._nodes)
         labels = self._merger.merge(self._shared, self._rows[roots])
-        labels, first, group = np.unique(labels, return_index=True, return_inverse=True)
-        strips.unite_pairs(parents, roots, roots[first][group])
-        roots = strips.roots_of(parents, roots[first])
+        labels, group = np.unique(labels, return_inverse=True)
+        one_root = np.empty(len(labels), np.int64)
+        one_root[group] = roots
+        strips.unite_pairs(parents, roots, one_root[group])
+        roots = strips.roots_of(parents, one_root)
         order = np.argsort(roots)[: np.count_nonzero(roots < self._own_count)]
         return roots[order], labels[order]

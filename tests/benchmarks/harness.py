@@ -69,11 +69,12 @@ class Bench:
 
     def command(self, *arguments, ranks, repeats=3):
         """Time a whole command, start-up included. Return seconds and its summary."""
-        output, runs = self.folder / "output.h5", []
-        for _ in range(repeats):
-            output.unlink(missing_ok=True)
-            os.sync()  # or the last run's writing back would share the cores
-            runs.append(best_of(1, launch.summary, *arguments, "-o", output, ranks=ranks))
+        outputs = [self.folder / f"output-{number}.h5" for number in range(repeats)]
+        # Back to back, with no deleting between: a virtual machine may give idle memory back to
+        # its host, and taking it again would be what is timed.
+        runs = [best_of(1, launch.summary, *arguments, "-o", it, ranks=ranks) for it in outputs]
+        for output in outputs:
+            output.replace(self.folder / "output.h5")
         return min(runs, key=lambda run: run[0])
 
     @staticmethod

@@ -98,6 +98,8 @@ def find(inputs: Any, options: FindOptions, job: Job) -> Result:
             perp, par = choose_scales(sample, density, options, progress).lengths(
                 lengths.b_perp, lengths.b_par
             )
+        elif options.given("max_link_perp", "max_link_par"):
+            progress.warn("The caps apply only to lengths that vary by galaxy, so are not used.")
         columns = sample.columns
         block = Positions(
             columns["ra"],

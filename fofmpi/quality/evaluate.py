@@ -174,6 +174,11 @@ def _as_found(
     if "mass" in found and options.mass is None:
         found["mass_scale"] = record["mass_scale"]
     found = {name: value for name, value in found.items() if getattr(options, name) is None}
+    if not options.given("footprint", "mask"):
+        if "mask" in record and Path(record["mask"]).is_file():
+            found["mask"] = record["mask"]
+        elif record.get("footprint", "mask") not in ("mask", "estimated"):
+            found["footprint"] = record["footprint"]
     if record["distance"] == "hubble":
         found["distance"] = "hubble"
     return replace(options, **found)

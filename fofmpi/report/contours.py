@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects, ticker
+from matplotlib import patheffects
 from matplotlib.figure import Figure
 
 from fofmpi.presets import PRESETS
-from fofmpi.report.panel import B_PAR, B_PERP, Plot, bin_labels, grid
+from fofmpi.report.panel import B_PAR, B_PERP, Plot, bin_labels, grid, plain_log_ticks
 
 Values = dict[str, np.ndarray]
 
@@ -123,10 +123,8 @@ def _panel(axis: Any, values: Values, scores: np.ndarray, key: str) -> Any:
         xlim=across[[0, -1]],
         ylim=along[[0, -1]],
     )
-    for scale in (axis.xaxis, axis.yaxis):
-        scale.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        scale.set_major_formatter(ticker.FormatStrFormatter("%g"))
-        scale.set_minor_locator(ticker.NullLocator())
+    plain_log_ticks(axis.xaxis)
+    plain_log_ticks(axis.yaxis)
     for label in [] if lines is None else axis.clabel(lines, fmt="%g", fontsize=6, inline=False):
         label.set(path_effects=halo, in_layout=False, clip_on=True)
     for letter, name in _LETTERS.items():

@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from fofmpi.report.panel import B_PAR, COLOURS, LINES, bin_labels, grid
+from fofmpi.report.panel import B_PAR, COLOURS, LINES, bin_labels, grid, plain_log_ticks
 
 Values = dict[str, np.ndarray]
 
@@ -31,7 +30,7 @@ def parallel_scan(values: Values) -> Figure:
                 values["scan_b_par"], score - error, score + error, color=colour, alpha=0.2, lw=0
             )
         axis.set(xscale="log", xlabel=B_PAR, ylabel=title)
-        axis.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        plain_log_ticks(axis.xaxis)
         axis.legend(frameon=False)
     return figure
 
@@ -72,6 +71,7 @@ def recovered_multiplicity(edges: np.ndarray, counts: dict[str, tuple[np.ndarray
             label=label,
         )
     axis.set(xscale="log", xlabel="members, N", ylabel="groups for each N")
+    plain_log_ticks(axis.xaxis)
     axis.set_yscale("log" if any(count[:-1].any() for count, _ in counts.values()) else "linear")
     axis.legend(frameon=False)
     return figure
@@ -82,6 +82,7 @@ def abundances(members: np.ndarray, masses: dict[str, np.ndarray], volume: float
     volume, unit = (volume, r" (Mpc$^{-3}$)") if volume > 0 else (1.0, "")
     sizes, counts = np.unique(members, return_counts=True)
     left.loglog(sizes, np.cumsum(counts[::-1])[::-1] / volume, ".-", color=COLOURS[0])
+    plain_log_ticks(left.xaxis)
     left.set(xlabel="members, N", ylabel=f"groups of N or more{unit}")
     edges = np.arange(10, 16.3, 0.25)
     for (label, mass), colour, line in zip(masses.items(), COLOURS, LINES, strict=False):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -36,6 +37,12 @@ class Section:
 def grid(rows: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, Any]:
     figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def plain_log_ticks(scale: Any) -> None:
+    scale.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    scale.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    scale.set_minor_locator(ticker.NullLocator())
 
 
 def bin_labels(table: str, values: dict[str, np.ndarray]) -> list[str]:

@@ -149,6 +149,13 @@ def test_bins_flags_and_masses_follow_from_the_catalogue(small_mock):
     assert 0.5 < metrics.summary["reliability_error"] / standard_error < 2
 
 
+def test_the_edge_is_that_of_the_footprint_that_find_was_given(small_mock):
+    limits = {"sample": 4, "footprint": "cap:180,30,12"}
+    found = fofmpi.evaluate(fofmpi.find_groups(small_mock, **limits), small_mock)
+    truth = fofmpi.evaluate(small_mock, group="true_group", **limits)
+    assert found.meta["n_true_flagged"] == truth.meta["n_true_flagged"]
+
+
 def quantiles_agree(comm):
     rng = np.random.default_rng(0)
     sets, regions, values = (

@@ -88,7 +88,7 @@ class FileOutput(Output):
             with self._opened(total * sum(values.itemsize for values in like.values())) as file:
                 group = file[table] if table in file else file.create_group(table, track_order=True)
                 return {
-                    name: _allocate(group, name, total, values.dtype, described[name])
+                    name: _allocate(group, name, (total,), values.dtype, described[name])
                     for name, values in like.items()
                 }
 
@@ -104,18 +104,22 @@ class FileOutput(Output):
                 write_at(self._partial, as_bytes(np.ascontiguousarray(values)), offset)
 
     def write_small(self, datasets: Mapping[str, Dataset]) -> None:
+        """These too are written raw, since h5py only logs a failed write of buffered data."""
         self.world.check()
-        if self.world.is_root:
-            with self._opened(sum(it.values.nbytes + 1024 for it in datasets.values())) as file:
-                for path, dataset in datasets.items():
-                    table = path.rpartition("/")[0]
-                    if table and table not in file:
-                        file.create_group(table, track_order=True)
-                    values = np.asarray(dataset.values)
-                    stored = file.create_dataset(
-                        path, data=values.view(_stored_type(values.dtype)), track_times=False
-                    )
-                    _describe(stored, dataset.column)
+        if not self.world.is_root:
+            return
+        arrays = {path: np.array(it.values, order="C") for path, it in datasets.items()}
+        offsets = {}
+        with self._opened(sum(it.nbytes + 1024 for it in arrays.values())) as file:
+            for path, values in arrays.items():
+                table = path.rpartition("/")[0]
+                if table and table not in file:
+                    file.create_group(table, track_order=True)
+                column = datasets[path].column
+                offsets[path] = _allocate(file, path, values.shape, values.dtype, column)
+        with writing(self._name):
+            for path, values in arrays.items():
+                write_at(self._partial, as_bytes(values), offsets[path])
 
     def finish(self, format: str, record: Mapping[str, Any]) -> Result:
         def publish() -> tuple[dict[str, Any], str]:
@@ -173,22 +177,20 @@ def open_output(
             claim.release()
 
 
-def _allocate(group: h5py.Group, name: str, rows: int, dtype: np.dtype, column: Column) -> int:
+def _allocate(
+    group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype, column: Column
+) -> int:
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     dataset = group.create_dataset(
-        name, (rows,), _stored_type(dtype), dcpl=layout, fill_time="never", track_times=False
+        name, shape, _stored_type(dtype), dcpl=layout, fill_time="never", track_times=False
     )
-    _describe(dataset, column)
+    dataset.attrs.update(unit=column.unit, description=column.description)
     return dataset.id.get_offset() or 0
 
 
 def _stored_type(dtype: np.dtype) -> np.dtype:
     return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
-
-
-def _describe(dataset: h5py.Dataset, column: Column) -> None:
-    dataset.attrs.update(unit=column.unit, description=column.description)
 
 
 def _root_attributes(format: str, record: Mapping[str, Any]) -> dict[str, Any]:

@@ -182,11 +182,14 @@ def _allocate(
 ) -> int:
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    dataset = group.create_dataset(
-        name, shape, _stored_type(dtype), dcpl=layout, fill_time="never", track_times=False
-    )
+    layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    layout.set_obj_track_times(False)
+    # The high-level call would ignore this layout for a single value.
+    space = h5py.h5s.create_simple(shape) if shape else h5py.h5s.create(h5py.h5s.SCALAR)
+    stored = h5py.h5t.py_create(_stored_type(dtype), logical=True)
+    dataset = h5py.Dataset(h5py.h5d.create(group.id, name.encode(), stored, space, dcpl=layout))
     dataset.attrs.update(unit=column.unit, description=column.description)
-    return dataset.id.get_offset() or 0
+    return int(dataset.id.get_offset()) if dataset.size else 0
 
 
 def _stored_type(dtype: np.dtype) -> np.dtype:

@@ -59,7 +59,7 @@ def test_running_again_skips_what_is_done_and_redoes_what_is_stale(finished, tmp
     damaged.write_bytes(damaged.read_bytes()[:5000])
     assert fofmpi.run_study(study, tmp_path / "out")["stages_run"] == 1
     study.write_text(study.read_text() + "[find]\nsun_mag = 4\n")
-    assert fofmpi.run_study(study, tmp_path / "out", part="0/3")["stages_run"] == 2
+    assert fofmpi.run_study(study, tmp_path / "out", part="0/3")["stages_run"] == 3
     assert fofmpi.study_status(tmp_path / "out")["waiting"] == 2
 
 

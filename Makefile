@@ -15,6 +15,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml $(KERNEL_SOURCES) | .venv/bin/python
 	.venv/bin/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	.venv/bin/python -m compileall -q fofmpi
 	touch $@
 
 run: install

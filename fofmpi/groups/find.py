@@ -178,7 +178,7 @@ def _read(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str
     """Return the sample, and how to describe the user's own columns among it."""
     table = InputTable(inputs, options, job.world)
     requests = id_request(table, options.id, job.progress) | options.completeness_request(table)
-    if column := table.find("z_error", options.z_error, "(?!)"):
+    if column := table.find("z_error", options.z_error):
         requests["z_error"] = Request(column)
     described = {}
     for column in (table.require("keep", name, "", "") for name in options.keep):

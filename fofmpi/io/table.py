@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 import zlib
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from fofmpi.errors import InputError
 from fofmpi.io import names
-from fofmpi.io.formats.detect import open_file, reading
+from fofmpi.io.formats.detect import open_file
 from fofmpi.io.formats.memory import open_memory
+from fofmpi.io.reading import reading
 from fofmpi.io.result import Result, open_ours
 from fofmpi.io.source import FormatOptions, Kind, Request, Source
 from fofmpi.kernels.text import plain_integers
@@ -67,7 +69,8 @@ class InputTable:
     def side_table(self, name: str) -> Columns:
         """Another, small table of a file of ours. It is empty if there is none."""
         if self.paths:
-            with open_ours(self.paths[0]) as file:
+            first = self.sources[0]
+            with reading(first.name, first.file_size), open_ours(first.name) as file:
                 return {key: dataset[()] for key, dataset in file.get(name, {}).items()}
         stored = self._result.datasets if self._result is not None else {}
         return {
@@ -79,10 +82,10 @@ class InputTable:
     def unit(self, column: str) -> str:
         return self.sources[0].units[column]
 
-    def find(self, role: str, given: str | None, pattern: str) -> str | None:
+    def find(self, role: str, given: str | None, pattern: str = "") -> str | None:
         """The column named by the user, else the only one with a usual name. "none" is none."""
         if given is None:
-            matches = names.matching(pattern, self.columns)
+            matches = names.matching(pattern, self.columns) if pattern else []
             return names.only(matches, role, self.name) if matches else None
         if given.lower() == "none" and given not in self.columns:
             return None
@@ -208,7 +211,7 @@ def _read_converted(
     start: int,
     stop: int,
 ) -> Columns:
-    with reading(source.name):
+    with nullcontext() if source.file_size is None else reading(source.name, source.file_size):
         columns = source.read(requests, start, stop)
     for key, convert in converters.items():
         if key in requests:

@@ -89,7 +89,7 @@ class SimulationTable:
             if role in axes:
                 columns = getattr(self.options, option_name)
                 option, given = option_name, columns and columns[axes.index(role)]
-        for pattern in self.layout.columns.get(role, ("(?!)",)):
+        for pattern in self.layout.columns.get(role, ("",)):
             if column := self.table.find(option, given, pattern):
                 self.chosen[role] = column
                 return True

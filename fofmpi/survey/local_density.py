@@ -72,7 +72,7 @@ class LocalDensityOptions(Options):
 
     def completeness_request(self, table: InputTable) -> dict[str, Request]:
         self.allow_one_of(*COMPLETENESS_SOURCES)
-        column = table.find("completeness", self.completeness, "(?!)")
+        column = table.find("completeness", self.completeness)
         return {"completeness": Request(column)} if column else {}
 
     def local_record(self) -> dict[str, Any]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from fofmpi import sky
 from fofmpi.errors import InputError
-from fofmpi.io.formats.detect import reading
 from fofmpi.io.formats.text_file import open_bytes
 from fofmpi.io.names import USUAL_NAMES
+from fofmpi.io.reading import reading
 from fofmpi.io.source import FormatOptions, Kind, Request
 from fofmpi.io.table import InputTable
 from fofmpi.parallel.exchange import Columns

@@ -103,7 +103,7 @@ def read_sample(
                 "A k-correction applies to --app-mag. If there is also an absolute magnitude, add "
                 "--mag none."
             )
-        if column := table.find("k_correction", options.k_correction, "(?!)"):
+        if column := table.find("k_correction", options.k_correction):
             requests["k"] = Request(column)
     chosen = {role: request.column for role, request in requests.items()}
     log_mass = "mass" in chosen and reader.is_logarithm(table, chosen["mass"], options.mass_scale)

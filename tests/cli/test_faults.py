@@ -96,10 +96,23 @@ def test_a_disk_that_fills(inputs, output, command, stage):
     assert list(output.parent.iterdir()) == [output]
 
 
-@pytest.mark.parametrize("command", STAGES)
-def test_an_input_cut_short_as_the_run_starts(inputs, output, tmp_path, command):
+def cut_short(inputs, command, stage, output):
     original, *flags = inputs[command]
-    copy = tmp_path / original.name
+    copy = output.parents[1] / original.name
     copy.write_bytes(original.read_bytes())
-    done = failure(start("truncate", "read", 0, command, copy, *flags, "-o", output), output)
-    assert (done.returncode, done.stderr.count("cut short")) == (2, 1)
+    return start("truncate", stage, 0, command, copy, *flags, "-o", output)
+
+
+@pytest.mark.parametrize("command", STAGES)
+def test_an_input_cut_short_as_it_is_read(inputs, output, command):
+    done = failure(cut_short(inputs, command, "read", output), output)
+    assert (done.returncode, done.stderr.count("cut short")) == (2, 1), done.stderr
+
+
+@pytest.mark.parametrize("command", STAGES)
+def test_an_input_cut_short_at_any_later_stage_does_no_harm(inputs, output, tmp_path, command):
+    launch.summary(command, *inputs[command], "-o", tmp_path / "unbroken.h5")
+    for stage in STAGES[command][1:]:
+        done = launch.finish(cut_short(inputs, command, stage, output))
+        assert done.returncode == 0, done.stderr
+        assert launch.differing(output, tmp_path / "unbroken.h5") == []

@@ -13,7 +13,6 @@ import h5py
 TESTS = Path(__file__).parents[1]
 TIMEOUT = 240
 SETTINGS = {
-    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -32,9 +31,11 @@ def launcher(ranks):
 
 def start(*arguments, ranks=None, env=None, **keywords):
     """Start Python with these arguments. With no ranks, there is no launcher."""
+    # MPICH sleeps in every wait if asked to yield, which pays only where ranks share a core.
+    crowded = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": str(int((ranks or 1) > os.cpu_count()))}
     return subprocess.Popen(
         [*launcher(ranks), sys.executable, *map(str, arguments)],
-        env=os.environ | SETTINGS | (env or {}),
+        env=os.environ | SETTINGS | crowded | (env or {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
@@ -17,49 +13,40 @@ from fofmpi.io.formats.npy import open_npy
 from fofmpi.io.formats.text import open_text
 from fofmpi.io.formats.text_file import TextFile, is_gzip, open_bytes
 from fofmpi.io.formats.whole import open_whole
+from fofmpi.io.reading import reading
 from fofmpi.io.source import FormatOptions, Source
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-@contextmanager
-def reading(path: str) -> Iterator[None]:
-    """Report what a format's library raises on a damaged file as bad input."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (FileNotFoundError, PermissionError) as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    except (OSError, EOFError, ValueError, KeyError, zlib.error, zipfile.BadZipFile) as error:
-        cause = " ".join(str(error).split())[:300]
-        raise InputError(
-            f"{path}: cannot be read, and may be damaged or cut short: {cause}"
-        ) from None
-
-
 def open_file(path: str, options: FormatOptions) -> Source:
-    with reading(path):
-        if Path(path).exists() and not Path(path).is_file():
+    with reading(path) as size:
+        if not Path(path).is_file():
             raise InputError(f"{path}: is a folder or a pipe. Name the table files themselves.")
-        with open_bytes(path) as file:
-            magic = file.read(16)
-        compressed = is_gzip(path)
-        if magic.startswith(b"SIMPLE  ="):
-            return open_fits(path, options, compressed)
-        if magic.startswith(b"\x93NUMPY"):
-            return open_whole(path, "npy") if compressed else open_npy(path)
-        if compressed and magic.startswith((_HDF5, b"PAR1", b"PK\x03\x04")):
-            raise InputError(f"{path}: this format cannot be read while gzipped. Run gunzip on it.")
-        if magic.startswith(b"PK\x03\x04"):
-            return open_whole(path, "npz")
-        if magic.startswith(b"PAR1"):
-            from fofmpi.io.formats.parquet import open_parquet
+        source = _open_by_magic(path, options)
+    source.file_size = size
+    return source
 
-            return open_parquet(path)
-        if magic.startswith(_HDF5) or _has_user_block(path):
-            return open_hdf5(path, options)
-        return _open_text_like(path, options)
+
+def _open_by_magic(path: str, options: FormatOptions) -> Source:
+    with open_bytes(path) as file:
+        magic = file.read(16)
+    compressed = is_gzip(path)
+    if magic.startswith(b"SIMPLE  ="):
+        return open_fits(path, options, compressed)
+    if magic.startswith(b"\x93NUMPY"):
+        return open_whole(path, "npy") if compressed else open_npy(path)
+    if compressed and magic.startswith((_HDF5, b"PAR1", b"PK\x03\x04")):
+        raise InputError(f"{path}: this format cannot be read while gzipped. Run gunzip on it.")
+    if magic.startswith(b"PK\x03\x04"):
+        return open_whole(path, "npz")
+    if magic.startswith(b"PAR1"):
+        from fofmpi.io.formats.parquet import open_parquet
+
+        return open_parquet(path)
+    if magic.startswith(_HDF5) or _has_user_block(path):
+        return open_hdf5(path, options)
+    return _open_text_like(path, options)
 
 
 def _has_user_block(path: str) -> bool:

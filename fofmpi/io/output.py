@@ -19,7 +19,7 @@ import numpy as np
 from fofmpi.errors import InputError, RunError
 from fofmpi.io.claim import Claim, writing
 from fofmpi.io.columns import Column
-from fofmpi.io.raw import reserve_space, write_at
+from fofmpi.io.raw import flush_to_server, reserve_space, write_at
 from fofmpi.io.result import FORMAT_VERSION, Dataset, Result, read_record
 from fofmpi.parallel.exchange import Columns, as_bytes
 from fofmpi.parallel.world import World
@@ -86,9 +86,8 @@ class FileOutput(Output):
 
         def lay_out() -> dict[str, int]:
             with self._opened(total * sum(values.itemsize for values in like.values())) as file:
-                group = file[table] if table in file else file.create_group(table, track_order=True)
                 return {
-                    name: _allocate(group, name, (total,), values.dtype, described[name])
+                    name: _allocate(file, f"{table}/{name}", (total,), values.dtype, described[name])
                     for name, values in like.items()
                 }
 
@@ -112,9 +111,6 @@ class FileOutput(Output):
         offsets = {}
         with self._opened(sum(it.nbytes + 1024 for it in arrays.values())) as file:
             for path, values in arrays.items():
-                table = path.rpartition("/")[0]
-                if table and table not in file:
-                    file.create_group(table, track_order=True)
                 column = datasets[path].column
                 offsets[path] = _allocate(file, path, values.shape, values.dtype, column)
         with writing(self._name):
@@ -131,6 +127,8 @@ class FileOutput(Output):
                 self._claim.publish()
             return stored, str(self._claim.path)
 
+        with writing(self._name):
+            flush_to_server(self._partial)
         self.world.check()
         stored, path = self.world.on_root(publish)
         return Result(stored, path=path)
@@ -178,8 +176,13 @@ def open_output(
 
 
 def _allocate(
-    group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype, column: Column
+    file: h5py.File, path: str, shape: tuple[int, ...], dtype: np.dtype, column: Column
 ) -> int:
+    """Make room for a dataset, and return the byte at which it starts."""
+    table, _, name = path.rpartition("/")
+    if table and table not in file:
+        file.create_group(table, track_order=True)
+    group = file[table or "/"]
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)

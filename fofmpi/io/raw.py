@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import errno
 import fcntl
+import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +18,7 @@ import numpy as np
 
 from fofmpi.parallel.exchange import piece_bytes
 
-_BLOCK = 1 << 16  # a multiple of any page or sector
+_MADV_HUGEPAGE, _MADV_POPULATE_WRITE = 14, 23  # Linux's numbers
 
 
 def reserve_space(path: Path) -> None:
@@ -34,41 +35,45 @@ def write_at(path: Path, data: np.ndarray, offset: int) -> None:
     if len(data) == 0:
         return
     with path.open("r+b", buffering=0) as file:
-        # On NFS, a lock keeps two nodes from writing back each other's part of a shared page.
-        with suppress(OSError):
-            fcntl.lockf(file, fcntl.LOCK_EX, len(data), offset)
-        start, stop = -offset % _BLOCK, len(data) - (offset + len(data)) % _BLOCK
-        if stop - start >= piece_bytes() and _write_direct(path, data[start:stop], offset + start):
-            _write(file.fileno(), data[:start], offset)
-            _write(file.fileno(), data[stop:], offset + stop)
-        else:
-            _write(file.fileno(), data, offset)
+        descriptor, done = file.fileno(), 0
+        if not _is_on_local_disk(descriptor):
+            # On NFS, a lock keeps two nodes from writing back each other's part of a shared page.
+            with suppress(OSError):
+                fcntl.lockf(file, fcntl.LOCK_EX, len(data), offset)
+        elif 4 * len(data) >= piece_bytes():
+            done = _write_mapped(descriptor, data, offset)
+        while done < len(data):
+            done += os.pwrite(descriptor, data[done : done + piece_bytes()].data, offset + done)
 
 
-def _write(descriptor: int, data: np.ndarray, offset: int) -> None:
-    done = 0
-    while done < len(data):
-        done += os.pwrite(descriptor, data[done : done + piece_bytes()].data, offset + done)
+def flush_to_server(path: Path) -> None:
+    """A network file system may lose, or refuse, what a node still holds in its cache."""
+    with path.open("r+b", buffering=0) as file:
+        if not _is_on_local_disk(file.fileno()):
+            os.fsync(file.fileno())
 
 
-def _write_direct(path: Path, data: np.ndarray, offset: int) -> bool:
-    """Bypass the page cache, where ranks of one node queue for the file. False if not possible."""
-    if not hasattr(os, "O_DIRECT") or os.environ.get("FOFMPI_DIRECT_IO") == "0":
-        return False
-    step = max(piece_bytes() // _BLOCK, 1) * _BLOCK
-    room = np.empty(step + _BLOCK, np.uint8)
-    aligned = room[-room.ctypes.data % _BLOCK :]
-    try:
-        descriptor = os.open(path, os.O_WRONLY | os.O_DIRECT)
-        try:
-            for done in range(0, len(data), step):
-                piece = data[done : done + step]
-                aligned[: len(piece)] = piece
-                _write(descriptor, aligned[: len(piece)], offset + done)
-        finally:
-            os.close(descriptor)
-    except OSError as error:
-        if error.errno != errno.EINVAL:
-            raise
-        return False
-    return True
+def _is_on_local_disk(descriptor: int) -> bool:
+    device = os.fstat(descriptor).st_dev
+    return Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}").exists()
+
+
+def _write_mapped(descriptor: int, data: np.ndarray, offset: int) -> int:
+    """Copy into the file's pages, since ranks that call pwrite queue for the file's one lock.
+
+    Return how many bytes are done. After any failure pwrite goes on, and reports the cause.
+    """
+    window, done = -(-piece_bytes() // mmap.PAGESIZE) * mmap.PAGESIZE, 0
+    with suppress(OSError, ValueError):
+        while done < len(data):
+            skipped = (offset + done) % mmap.PAGESIZE
+            piece = data[done : done + window - (offset + done) % window]
+            start = offset + done - skipped
+            with mmap.mmap(descriptor, skipped + len(piece), offset=start) as pages:
+                with suppress(OSError):
+                    pages.madvise(_MADV_HUGEPAGE)
+                # This fails with an error where touching the pages would end the process.
+                pages.madvise(_MADV_POPULATE_WRITE)
+                pages[skipped:] = piece.data
+            done += len(piece)
+    return done

@@ -4,9 +4,10 @@ A link has a first step along each axis of the grid, from which on it holds. The
 of one column of the grid, with the links that are new in the next, gives that one's forest.
 """
 from libc.math cimport sqrt
+from libc.stdint cimport uint8_t
 
 from basics cimport angle_of_chord, lowest_bit
-from union_find cimport find_root, join_roots, unite
+from union_find cimport find_root, join_roots
 
 include "strip_search.pxi"
 
@@ -28,7 +29,6 @@ cdef class Forests:
     """Steps through the columns of the grid, each of one line-of-sight length."""
     cdef Link[::1] links, forest, spare
     cdef int64_t[::1] starts, forest_starts
-    cdef readonly object parents
     cdef int32_t[::1] parent
     cdef Py_ssize_t steps, column
 
@@ -48,35 +48,24 @@ cdef class Forests:
             cursor[cell] += 1
         self.forest, self.spare = np.empty((2, galaxies + 1), LINK_DTYPE)
         self.forest_starts = np.zeros(steps + 1, np.int64)
-        self.parent = self.parents = np.empty(galaxies, np.int32)
+        self.parent = np.empty(galaxies, np.int32)
         self.steps, self.column = steps, -1
 
     def next_column(self):
-        """Make the next column's forest, and leave every galaxy alone in `parents`."""
-        cdef Py_ssize_t step, cell, kept = 0
+        """Return the next column's forest, by rising step. The call after next overwrites it."""
+        cdef Py_ssize_t k, step, cell, kept = 0
         cdef int64_t[::1] old = np.array(self.forest_starts)
         self.column += 1
         self.forest, self.spare = self.spare, self.forest
-        self.separate()
+        for k in range(self.parent.shape[0]):
+            self.parent[k] = k
         for step in range(self.steps):
             cell = self.column * self.steps + step
             kept = self.keep_useful(&self.spare[old[step]], old[step + 1] - old[step], kept)
             kept = self.keep_useful(&self.links[self.starts[cell]],
                                     self.starts[cell + 1] - self.starts[cell], kept)
             self.forest_starts[step + 1] = kept
-        self.separate()
         return np.asarray(self.forest)[:kept]
-
-    def add_step(self, Py_ssize_t step):
-        """Unite in `parents` the links that start to hold at this transverse length."""
-        cdef Py_ssize_t k
-        for k in range(self.forest_starts[step], self.forest_starts[step + 1]):
-            unite(&self.parent[0], self.forest[k].one, self.forest[k].other)
-
-    cdef void separate(self) noexcept:
-        cdef Py_ssize_t i
-        for i in range(self.parent.shape[0]):
-            self.parent[i] = i
 
     cdef Py_ssize_t keep_useful(self, const Link *links, Py_ssize_t count,
                                 Py_ssize_t kept) noexcept:
@@ -97,11 +86,16 @@ cdef class LinkCollector(StripSearch):
     """Searches at the grid's longest lengths. A galaxy's are min(b × its scale, its cap)."""
     cdef const double[::1] b_perp, b_par
     cdef const double[:, ::1] scales, unit
+    cdef const uint8_t[::1] visitor
     cdef Link[::1] links
     cdef Py_ssize_t found
 
-    def collect(self, b_perp, b_par, scales, unit_vectors):
-        """`scales` holds (scale, transverse cap, radial cap), for each galaxy or once for all."""
+    def collect(self, b_perp, b_par, scales, unit_vectors, is_visitor):
+        """`scales` holds (scale, transverse cap, radial cap), for each galaxy or once for all.
+
+        A link between two visitors is left to the rank in whose part of the sky it lies.
+        """
+        self.visitor = is_visitor.view(np.uint8)
         self.b_perp, self.b_par, self.scales, self.unit = b_perp, b_par, scales, unit_vectors
         self.links = np.empty(LINKS_A_GALAXY * self.galaxies.count + LANES, LINK_DTYPE)
         self.run()
@@ -154,7 +148,7 @@ cdef class LinkCollector(StripSearch):
                     length_sum(self.b_perp[perp], one, other, 1), both, galaxies.hubble)):
             perp += 1
         self.links[self.found] = Link(i, j, perp, par)
-        self.found += (perp < steps) & (par < columns)
+        self.found += (perp < steps) & (par < columns) & ~(self.visitor[i] & self.visitor[j])
 
 
 cdef inline double length_sum(double b, const double *one, const double *other,

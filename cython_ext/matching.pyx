@@ -1,44 +1,40 @@
-"""Match one rank's extracted groups with its true ones, and count the outcomes.
+"""Grow one rank's extracted groups link by link, and keep them matched with its true ones.
 
 A rank's own galaxies come first, each true group whole, together, and led by its most massive
 galaxy. An extracted group may go on in other ranks: `totals` lets the caller add up its pieces.
 """
-from libc.math cimport INFINITY, log10
-from libc.stdint cimport INT64_MAX, int8_t, int32_t, uint8_t
+from libc.math cimport INFINITY, fabs, log10
+from libc.stdint cimport int8_t, int32_t, uint8_t
 
 from records cimport float_bits
-from union_find cimport point_at_roots
+from union_find cimport find_root
 
 include "group_mass.pxi"
-
-cdef enum:
-    TRUE_GROUPS, TRUE_FRAGMENTED, TRUE_MERGED, TRUE_SECONDARY, TRUE_RICH
-    EXTRACTED_GROUPS, EXTRACTED_FRAGMENTS, EXTRACTED_MERGED, EXTRACTED_RICH
-    PRIMARY_GROUPS, COMPLETENESS, RELIABILITY
 
 cdef enum:
     FLAGGED = 1
     PARTNER = 2  # leads a true group large enough to count as merged into another
     LEADS_ELIGIBLE = 4  # leads a true group that is rich enough, and unflagged
-    ALONE = 8  # is a true group of one
 
-COUNTER_NAMES = ("true_groups", "true_fragmented", "true_merged", "true_secondary", "true_rich",
-                 "extracted_groups", "extracted_fragments", "extracted_merged", "extracted_rich",
-                 "primary_groups", "completeness", "reliability")
-TRAITS = {"flagged": FLAGGED, "partner": PARTNER, "leads_eligible": LEADS_ELIGIBLE, "alone": ALONE}
-# Fractions are summed as whole numbers of this unit, so that the order of a sum cannot show.
-FRACTION_UNIT = 2.0 ** -32
+# The state of a root.
+cdef enum:
+    LISTED = 1  # large enough to count, or perhaps so with its pieces elsewhere
+    CHANGED = 2  # since the last matching
+    SHARED = 4
+
+TRAITS = {"flagged": FLAGGED, "partner": PARTNER, "leads_eligible": LEADS_ELIGIBLE}
 GROUP_DTYPE = np.dtype([("size", "i8"), ("best", "i8"), ("match", "i8"), ("partners", "i4"),
                         ("traits", "i4")])
 TRUTH_DTYPE = np.dtype([("log_mass", "f8"), ("size", "i4"), ("region", "i1"), ("mass_bin", "i1"),
                         ("leads", "i1"), ("eligible", "i1")])
+TRUE_GROUP_DTYPE = np.dtype([("start", "i4"), ("centrals", "i4"), ("match", "i8")])
 
 
 cdef struct Group:
     int64_t size
     int64_t best  # the least merit among the members
     int64_t match
-    int32_t partners
+    int32_t partners  # counted up to 2
     int32_t traits  # those of any member
 
 
@@ -51,10 +47,34 @@ cdef struct Truth:
     int8_t eligible
 
 
+cdef struct TrueGroup:
+    int32_t start
+    int32_t centrals  # of extracted groups, among its members
+    int64_t match
+
+
 cdef inline int64_t match_key(int64_t shared, int64_t size) noexcept nogil:
     """Orders overlaps with groups of any size by the S score's product of purities."""
     return (<int64_t>float_bits(<float>(<double>shared * shared / size)) << 32 | shared << 1
             | (2 * shared > size))
+
+
+cdef inline void absorb(Group *group, const Group *piece) noexcept nogil:
+    group.size += piece.size
+    group.best, group.match = min(group.best, piece.best), max(group.match, piece.match)
+    group.partners = min(group.partners + piece.partners, 2)
+    group.traits |= piece.traits
+
+
+def add_up_pieces(Group[::1] pieces, const int64_t[::1] labels, const int64_t[::1] by_label):
+    """Give each piece the totals of all that share its label."""
+    cdef Py_ssize_t k
+    for k in range(1, pieces.shape[0]):
+        if labels[by_label[k]] == labels[by_label[k - 1]]:
+            absorb(&pieces[by_label[k]], &pieces[by_label[k - 1]])
+    for k in range(pieces.shape[0] - 1, 0, -1):
+        if labels[by_label[k]] == labels[by_label[k - 1]]:
+            pieces[by_label[k - 1]] = pieces[by_label[k]]
 
 
 @cython.final
@@ -62,219 +82,193 @@ cdef class Matcher:
     cdef const int64_t[::1] merit  # twice the rank by mass, plus 1 if the true group is eligible
     cdef const uint8_t[::1] traits
     cdef const Truth[::1] truth
-    cdef const int32_t[::1] true_starts, row_order
+    cdef const int32_t[::1] row_order
     cdef const double[:, ::1] points
-    cdef const double[::1] mass_edges, richness_edges
     cdef int64_t min_members, min_partner
     cdef Scales scales
+    cdef Py_ssize_t own
 
-    cdef int32_t[::1] root, overlap, counted, first, after, leaders, changed
+    # By node. `following` leads round a ring of the own members of its extracted group.
+    cdef int32_t[::1] parent, following, overlap, true_number
+    # By root.
     cdef Group[::1] groups
-    cdef double[::1] mass
-    cdef int64_t[::1] weighed_size, members
-    cdef Py_ssize_t own, leader_count
-    cdef readonly object totals, masses, overlaps
+    cdef uint8_t[::1] state
+    cdef int32_t[::1] leader, counted
+    cdef double[::1] mass, log_mass
+    cdef int64_t[::1] weighed_size
+    # The true groups that are rich enough to score, then the others of two or more.
+    cdef TrueGroup[::1] true_groups
+    cdef uint8_t[::1] true_state
 
-    def __init__(self, dict nodes, bins, int64_t min_members, int64_t min_partner, Scales scales):
+    cdef int32_t[::1] listed, touched
+    cdef int64_t[::1] members
+    cdef Py_ssize_t rich_true_count, listed_count, led_count, touched_count
+    cdef readonly object parents, totals, masses, overlaps
+
+    def __init__(self, dict nodes, Py_ssize_t ghosts, int64_t min_members, int64_t min_partner,
+                 Scales scales):
         self.merit, self.traits, self.truth = nodes["merit"], nodes["traits"], nodes["truth"]
         self.row_order, self.points = nodes["row_order"], nodes["points"]
         self.own = own = len(nodes["merit"])
-        leads = nodes["truth"]["leads"] & (nodes["truth"]["size"] >= min(min_members, 2))
-        self.true_starts = np.flatnonzero(leads).astype(np.int32)
-        self.mass_edges, self.richness_edges = bins.log_mass, bins.richness
         self.min_members, self.min_partner, self.scales = min_members, min_partner, scales
+        self.parent = self.parents = np.empty(own + ghosts, np.int32)
         self.groups = self.totals = np.empty(own, GROUP_DTYPE)
-        self.mass = self.masses = np.full(own, np.nan)
-        self.overlap = self.overlaps = np.ones(own, np.int32)
-        self.counted, self.after, self.leaders, self.changed = np.zeros((4, own + 1), np.int32)
-        self.first = np.full(own, -1, np.int32)
-        self.weighed_size, self.members = np.zeros((2, own + 1), np.int64)
+        self.mass = self.masses = np.empty(own)
+        self.overlap = self.overlaps = np.empty(own, np.int32)
+        self.following, self.leader, self.counted, self.listed = np.zeros((4, own + 1), np.int32)
+        self.weighed_size, self.members = np.empty((2, own + 1), np.int64)
+        self.log_mass, self.state = np.empty(own), np.empty(own, np.uint8)
+        self.number_true_groups(nodes["truth"])
+        self.separate()
 
-    def forget_masses(self):
-        """Masses are kept while groups only grow, since one of the same size is then the same."""
-        self.weighed_size[:] = 0
-        self.mass[:] = NAN
+    cdef number_true_groups(self, truth):
+        starts = np.flatnonzero(truth["leads"])
+        sizes = truth["size"][starts]
+        rich = np.flatnonzero(sizes >= self.min_members)
+        followed = np.concatenate([rich, np.flatnonzero((sizes > 1) & (sizes < self.min_members))])
+        number = np.full(len(starts), len(followed), np.int32)  # the rest share one spare place
+        number[followed] = np.arange(len(followed))
+        self.true_groups = true_groups = np.zeros(len(followed), TRUE_GROUP_DTYPE)
+        true_groups["start"] = starts[followed]
+        self.rich_true_count, self.true_number = len(rich), np.repeat(number, sizes)
+        self.true_state = np.zeros(len(followed) + 1, np.uint8)
+        self.touched = np.empty(len(followed) + 1, np.int32)
 
-    def add_up(self, int32_t[::1] parents):
-        """Total each piece of an extracted group at its root."""
-        cdef Py_ssize_t i, t, start, stop
-        cdef int64_t alone_match = match_key(1, 1)
-        cdef Group *groups = &self.groups[0]
-        cdef const int32_t *root = &parents[0]
-        cdef int32_t *counted = &self.counted[0]
-        cdef const int64_t *merit = &self.merit[0]
-        cdef const uint8_t *traits = &self.traits[0]
-        cdef Group *group
-        self.root = parents
-        point_at_roots(&parents[0], parents.shape[0])
+    def separate(self):
+        """Leave every galaxy alone."""
+        cdef Py_ssize_t i
+        for i in range(self.parent.shape[0]):
+            self.parent[i] = i
         for i in range(self.own):
-            groups[i].size = groups[i].match = groups[i].partners = groups[i].traits = 0
-            groups[i].best = INT64_MAX
-            group = &groups[root[i]]
-            group.size += 1
-            group.best = min(group.best, merit[i])
-            group.match = max(group.match, alone_match * (traits[i] // ALONE))
-            group.partners += (traits[i] & PARTNER) // PARTNER
-            group.traits |= traits[i]
-        for t in range(self.true_starts.shape[0]):
-            start = self.true_starts[t]
+            self.groups[i] = Group(1, self.merit[i], match_key(1, self.truth[i].size),
+                                   (self.traits[i] & PARTNER) // PARTNER, self.traits[i])
+            self.following[i] = self.leader[i] = i
+            self.overlap[i] = self.weighed_size[i] = 1
+            self.mass[i] = self.log_mass[i] = NAN
+            self.state[i] = LISTED * (self.min_members == 1)
+        for i in range(self.rich_true_count):
+            self.true_groups[i].match = match_key(1, 1)
+            self.true_groups[i].centrals = (self.truth[self.true_groups[i].start].size
+                                            * (self.min_partner == 1))
+
+    def unite(self, const int32_t[:] first, const int32_t[:] second):
+        cdef Py_ssize_t k
+        cdef int32_t one, other, low, high
+        cdef Group *group
+        cdef const Group *piece
+        for k in range(first.shape[0]):
+            one, other = find_root(&self.parent[0], first[k]), find_root(&self.parent[0], second[k])
+            low, high = min(one, other), max(one, other)
+            self.parent[high] = low
+            if low == high or high >= self.own:  # a tree with a ghost for its root is all ghosts
+                continue
+            group, piece = &self.groups[low], &self.groups[high]
+            self.leader[low] = self.leader[low if group.best < piece.best else high]
+            absorb(group, piece)
+            self.following[low], self.following[high] = self.following[high], self.following[low]
+            self.state[low] = LISTED | CHANGED
+
+    def overlap_true_groups(self, const int64_t[::1] shared_roots):
+        """Bring overlaps up to date, for the true groups that a changed group has members of."""
+        cdef Py_ssize_t i, t, start, stop, listed = 0, touched = 0
+        cdef int32_t *root = &self.parent[0]
+        cdef int32_t *counted = &self.counted[0]
+        cdef int32_t *roots = &self.listed[0]
+        cdef const int32_t *true_number = &self.true_number[0]
+        cdef uint8_t *true_state = &self.true_state[0]
+        cdef uint8_t *state = &self.state[0]
+        cdef int32_t head
+        cdef Group *group
+        for i in range(shared_roots.shape[0]):
+            state[shared_roots[i]] = LISTED | CHANGED | SHARED
+        for i in range(self.own):
+            head = root[i] = root[root[i]]
+            roots[listed] = i
+            listed += (head == i) & state[head]
+            true_state[true_number[i]] |= state[head]
+        for t in range(self.true_groups.shape[0]):
+            self.touched[touched] = t
+            touched += (true_state[t] & CHANGED) // CHANGED
+            true_state[t] = 0
+        self.listed_count, self.touched_count = listed, touched
+        for t in range(touched):
+            start = self.true_groups[self.touched[t]].start
             stop = start + self.truth[start].size
             for i in range(start, stop):
                 counted[root[i]] += 1
+            # An overlap only grows, so the best so far is the best now.
             for i in range(start, stop):
-                self.overlap[i] = counted[root[i]]
-                group = &groups[root[i]]
+                self.overlap[i], group = counted[root[i]], &self.groups[root[i]]
                 group.match = max(group.match, match_key(self.overlap[i], stop - start))
             for i in range(start, stop):
                 counted[root[i]] = 0
 
-    def weigh(self, const uint8_t[::1] is_shared, bint all_groups):
-        """Weigh the groups that are in scope and have changed.
+    def match_true_groups(self):
+        """This and `weigh` need the totals of whole groups."""
+        cdef Py_ssize_t i, t
+        cdef TrueGroup true
+        cdef const Group *group
+        for t in range(self.touched_count):
+            if self.touched[t] >= self.rich_true_count:
+                break
+            true = TrueGroup(self.true_groups[self.touched[t]].start, 0, 0)
+            for i in range(true.start, true.start + self.truth[true.start].size):
+                group = &self.groups[self.parent[i]]
+                true.match = max(true.match, match_key(self.overlap[i], group.size))
+                true.centrals += (group.best == self.merit[i]) & (group.size >= self.min_partner)
+            self.true_groups[self.touched[t]] = true
+
+    def weigh(self, bint all_groups):
+        """Weigh the groups that are in scope and have grown, and list those that are led here.
 
         Return the members of those with a shared root, which the caller must weigh.
         """
-        cdef Py_ssize_t i, k, count, leaders = 0, changed = 0, waiting = 0, pending = 0
-        cdef const int32_t *root = &self.root[0]
+        cdef Py_ssize_t k, count, led = 0, pending = 0, waiting = 0
+        cdef int32_t[::1] grown = np.empty(self.listed_count + 1, np.int32)
+        cdef int64_t smallest = min(self.min_members, 2)
         cdef const Group *group
-        cdef int32_t *found = &self.after[0]
-        cdef int64_t smallest = min(self.min_members, 2), least = max(self.min_members, 2)
-        cdef int32_t node, head
-        cdef bint wanted
-        for i in range(self.own):
-            group = &self.groups[root[i]]
-            self.leaders[leaders] = i
-            leaders += (group.best == self.merit[i]) & (group.size >= smallest)
-            wanted = ((group.size >= least) & ~group.traits & FLAGGED
+        cdef int32_t root
+        cdef int wanted
+        for k in range(self.listed_count):
+            root = grown[pending] = self.listed[led] = self.listed[k]
+            group = &self.groups[root]
+            led += (group.best == self.merit[self.leader[root]]) & (group.size >= smallest)
+            wanted = ((group.size >= self.min_members) & ~group.traits & FLAGGED
                       & (group.best | group.traits // LEADS_ELIGIBLE))
-            self.members[pending] = i
-            pending += (wanted | (all_groups & (group.size > 1))) & (
-                self.weighed_size[root[i]] != group.size)
-        self.leader_count = leaders
-        if self.scales is None:
-            return np.empty(0, np.int64)
-        for k in range(pending):
-            node = self.members[k]
-            self.changed[changed] = root[node]
-            changed += self.first[root[node]] < 0
-            found[node], self.first[root[node]] = self.first[root[node]], node
-        for k in range(changed):
-            head, count = self.changed[k], 0
-            node, self.first[head] = self.first[head], -1
-            while node >= 0:
-                self.members[waiting + count] = <int64_t>self.row_order[node] << 32 | node
-                node, count = found[node], count + 1
-            self.weighed_size[head] = self.groups[head].size
-            if is_shared[head]:
+            pending += (wanted | all_groups) & (self.weighed_size[root] != group.size)
+            self.state[root] &= ~CHANGED
+        self.led_count = led
+        for k in range(0 if self.scales is None else pending):
+            root = grown[k]
+            count = self.list_members(root, &self.members[waiting])
+            self.weighed_size[root] = self.groups[root].size
+            if self.state[root] & SHARED:
                 waiting += count
             else:
                 sort_values(&self.members[waiting], count)
-                self.mass[head] = self.scales.weigh(&self.points[0, 0], &self.merit[0],
-                                                    &self.members[waiting], count)
+                self.set_mass(root, self.scales.weigh(&self.points[0, 0], &self.merit[0],
+                                                      &self.members[waiting], count))
         return np.asarray(self.members)[:waiting] & 0xffffffffLL
+
+    cdef inline Py_ssize_t list_members(self, int32_t root, int64_t *members) noexcept:
+        cdef Py_ssize_t count = 0
+        cdef int32_t node = root
+        while count == 0 or node != root:
+            members[count] = <int64_t>self.row_order[node] << 32 | node
+            node, count = self.following[node], count + 1
+        return count
+
+    cdef inline void set_mass(self, Py_ssize_t root, double mass) noexcept:
+        self.mass[root], self.log_mass[root] = mass, log10(mass)
+
+    def set_masses(self, const int32_t[::1] roots, const double[::1] masses):
+        cdef Py_ssize_t k
+        for k in range(roots.shape[0]):
+            self.set_mass(roots[k], masses[k])
 
     def leading_galaxies(self):
         """The most massive galaxy of each extracted group, where it is this rank's."""
-        return np.array(self.leaders[:self.leader_count])
-
-    cdef inline void place(self, Py_ssize_t galaxy, bint scored, int *bins) noexcept:
-        """The four bins of a galaxy's true and extracted groups. 0 is overall, and -1 none."""
-        cdef Py_ssize_t k, masses = self.mass_edges.shape[0], root = self.root[galaxy]
-        cdef int estimated = 0, richness = 0
-        cdef double log_mass = log10(self.mass[root]) if scored else NAN
-        for k in range(masses):
-            estimated += log_mass >= self.mass_edges[k]
-        for k in range(self.richness_edges.shape[0]):
-            richness += self.groups[root].size >= self.richness_edges[k]
-        bins[0] = 0
-        bins[1] = self.truth[galaxy].mass_bin or -1
-        bins[2] = masses + estimated if estimated else -1
-        bins[3] = 2 * masses + richness if richness else -1
-
-    def count_true(self, int64_t[:, :, ::1] counts, int64_t[:, ::1] s_counts):
-        """Add to counts[region, bin, counter], and to the S score's four sums by region."""
-        cdef Py_ssize_t t, i, k, start
-        cdef const Truth *truth
-        cdef const Group *child
-        cdef const Group *group
-        cdef int64_t match, holds
-        cdef int64_t *count
-        cdef int bins[4]
-        cdef bint scored
-        for t in range(self.true_starts.shape[0]):
-            start = self.true_starts[t]
-            truth, child, match, holds = &self.truth[start], &self.groups[self.root[start]], 0, 0
-            if truth.size < self.min_members:
-                continue
-            for i in range(start, start + truth.size):
-                group = &self.groups[self.root[i]]
-                match = max(match, match_key(self.overlap[i], group.size))
-                holds += (group.best == self.merit[i]) & (group.size >= self.min_partner)
-            add_match(&s_counts[truth.region, 0], match, truth.size)
-            if child.size < self.min_members:
-                continue
-            scored = truth.eligible and not child.traits & FLAGGED
-            self.place(start, scored, bins)
-            for k in range(4):
-                if bins[k] >= 0:
-                    count = &counts[truth.region, bins[k], 0]
-                    count[TRUE_RICH] += 1
-                    count[TRUE_GROUPS] += scored
-                    count[TRUE_FRAGMENTED] += scored & (holds > 1)
-                    count[TRUE_MERGED] += scored & (child.partners > 1)
-                    count[TRUE_SECONDARY] += scored & (child.best != self.merit[start])
-
-    def count_extracted(self, int64_t[:, :, ::1] counts, int64_t[:, ::1] s_counts,
-                        int64_t[:, ::1] multiplicity, const uint8_t[::1] bin_of_size):
-        """The same for extracted groups. Return (bin, region) and log10 of each mass ratio."""
-        places = np.empty((4 * self.leader_count, 2), np.int64)
-        ratios = np.empty(len(places))
-        cdef int64_t[:, ::1] place = places
-        cdef double[::1] ratio = ratios
-        cdef Py_ssize_t g, i, k, listed = 0
-        cdef const Truth *parent
-        cdef const Group *group
-        cdef int64_t *count
-        cdef int bins[4]
-        cdef bint scored, primary
-        cdef double log_ratio
-        for g in range(self.leader_count):
-            i = self.leaders[g]
-            parent, group = &self.truth[i], &self.groups[self.root[i]]
-            multiplicity[parent.region, bin_of_size[min(group.size, bin_of_size.shape[0] - 1)]] += 1
-            if group.size < self.min_members:
-                continue
-            add_match(&s_counts[parent.region, 0], group.match, group.size)
-            if parent.size < self.min_members:
-                continue
-            scored = parent.eligible and not group.traits & FLAGGED
-            primary = scored & parent.leads
-            self.place(i, scored, bins)
-            log_ratio = log10(self.mass[self.root[i]]) - parent.log_mass if primary else NAN
-            for k in range(4):
-                if bins[k] < 0:
-                    continue
-                count = &counts[parent.region, bins[k], 0]
-                count[EXTRACTED_RICH] += 1
-                count[EXTRACTED_GROUPS] += scored
-                count[EXTRACTED_FRAGMENTS] += scored & (not primary)
-                count[EXTRACTED_MERGED] += scored & (group.partners > 1)
-                count[PRIMARY_GROUPS] += primary
-                count[COMPLETENESS] += primary * as_units(self.overlap[i], parent.size)
-                count[RELIABILITY] += primary * as_units(self.overlap[i], group.size)
-                place[listed, 0], place[listed, 1] = bins[k], parent.region
-                ratio[listed] = log_ratio
-                listed += -INFINITY < log_ratio < INFINITY
-        return places[:listed], ratios[:listed]
+        return np.asarray(self.leader)[self.listed[:self.led_count]]
 
 
-cdef inline int64_t as_units(int64_t part, int64_t whole) noexcept nogil:
-    return <int64_t>(4294967296.0 * part / whole + 0.5)
-
-
-cdef inline void add_match(int64_t *sums, int64_t match, int64_t size) noexcept nogil:
-    """Groups, those matched one to one, galaxies, and those in the best match."""
-    cdef int64_t shared = (match & 0xffffffffLL) >> 1
-    sums[0] += 1
-    sums[1] += match & (2 * shared > size)
-    sums[2] += size
-    sums[3] += shared
+include "outcomes.pxi"

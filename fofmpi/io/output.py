@@ -87,7 +87,9 @@ class FileOutput(Output):
         def lay_out() -> dict[str, int]:
             with self._opened(total * sum(values.itemsize for values in like.values())) as file:
                 return {
-                    name: _allocate(file, f"{table}/{name}", (total,), values.dtype, described[name])
+                    name: _allocate(
+                        file, f"{table}/{name}", (total,), values.dtype, described[name]
+                    )
                     for name, values in like.items()
                 }
 
@@ -127,6 +129,7 @@ class FileOutput(Output):
                 self._claim.publish()
             return stored, str(self._claim.path)
 
+        self.world.check()
         with writing(self._name):
             flush_to_server(self._partial)
         self.world.check()

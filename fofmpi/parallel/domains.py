@@ -23,6 +23,9 @@ class SharedGalaxies:
     is_ghost: np.ndarray
     holders: np.ndarray  # the lowest and the highest rank that holds each
 
+    def take(self, chosen: np.ndarray) -> SharedGalaxies:
+        return SharedGalaxies(*(column.take(chosen, axis=0) for column in vars(self).values()))
+
 
 class Domain:
     """One rank's galaxies, its own and its ghosts, in the order of their input rows."""
@@ -57,8 +60,10 @@ class Domain:
             owner, ghosts = Domains(cuts).place(
                 ra, dec, distance, link_perp, own_lengths, longest_par
             )
-            if anchors is not None:
-                owner, ghosts = _rehomed(owner, ghosts, np.searchsorted(cuts, anchors, "right"))
+        self._sky_owner = None
+        if anchors is not None and world.size > 1:
+            self._sky_owner = owner
+            owner, ghosts = _rehomed(owner, ghosts, np.searchsorted(cuts, anchors, "right"))
         self.route = Route(world, owner, ghosts)
         self.shared = self._tell_holders(owner, ghosts)
 
@@ -70,6 +75,17 @@ class Domain:
     @property
     def ghost_count(self) -> int:
         return int(self.shared.is_ghost.sum())
+
+    def visitors(self) -> np.ndarray:
+        """Mark the galaxies that lie in another rank's part of the sky. This is collective."""
+        if self._sky_owner is None:
+            return self.ghosts()
+        return self.route.send(self._sky_owner) != self.world.rank
+
+    def ghosts(self) -> np.ndarray:
+        is_ghost = np.zeros(self.route.received, bool)
+        is_ghost[self.shared.index[self.shared.is_ghost]] = True
+        return is_ghost
 
     def _tell_holders(self, owner: np.ndarray, ghosts: np.ndarray) -> SharedGalaxies:
         galaxies, which = np.unique(ghosts[:, 0], return_inverse=True)

@@ -16,13 +16,24 @@ class Bins:
     def __init__(self) -> None:
         masses = len(self.log_mass)
         self.count = 1 + 2 * masses + len(self.richness)
-        # Where each table of scores lies along the kernel's one axis of bins.
+        # Where each table of scores lies along one axis of bins.
         self.tables: dict[str, int | slice] = {
             "overall": 0,
             "true_mass": slice(1, 1 + masses),
             "estimated_mass": slice(1 + masses, 1 + 2 * masses),
             "richness": slice(1 + 2 * masses, self.count),
         }
+        # The kernel counts by true mass, estimated mass and richness at once. Index 0 is no bin.
+        self.joint_shape = 1 + masses, 1 + masses, 1 + len(self.richness)
+        self.table_starts = np.array([1, 1 + masses, 1 + 2 * masses])
+
+    def by_table(self, joint: np.ndarray) -> np.ndarray:
+        """Turn counts by [region, *joint_shape, counter] into [region, bin, counter]."""
+        by_masses = joint.sum(axis=3)
+        by_true_mass = by_masses.sum(axis=2)
+        tables = [by_true_mass, by_masses.sum(axis=1), joint.sum(axis=(1, 2))]
+        overall = by_true_mass.sum(axis=1, keepdims=True)
+        return np.concatenate([overall, *(table[:, 1:] for table in tables)], axis=1)
 
 
 BINS = Bins()

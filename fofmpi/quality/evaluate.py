@@ -78,9 +78,10 @@ def score_labels(groups: Any, truth_input: Any, options: EvaluateOptions, job: J
         order = node_order(own, np.zeros(route.received, bool))
         own = {name: column[order] for name, column in own.items()}
         labels, roots, piece = np.unique(own["group_id"], return_index=True, return_inverse=True)
-        parents, by_root = roots[piece].astype(np.int32), np.argsort(roots)
+        by_root = np.argsort(roots)
         matcher = Matcher(own, order, options, sample.cosmology, world)
-        counts = matcher.match(parents, roots[by_root], labels[by_root], weigh_all=True)
+        matcher.unite(np.arange(len(piece), dtype=np.int32), roots[piece].astype(np.int32))
+        counts = matcher.match(roots[by_root], labels[by_root], weigh_all=True)
         scores = {
             path: values[0]
             for path, values in score([counts], matcher.true_multiplicity(), truth, world).items()
@@ -88,7 +89,7 @@ def score_labels(groups: Any, truth_input: Any, options: EvaluateOptions, job: J
     with stage("write"):
         job.output.write_small(bin_datasets() | as_datasets(scores))
         if truth.has_ranking:
-            matches = _matches(matcher, parents, options)
+            matches = _matches(matcher, options)
             if truth.has_positions:
                 job.output.write_small(example_group(own, matches, sample.cosmology, world))
             sorter = Sorter(matches["group_id"], world)
@@ -203,8 +204,8 @@ def _aligned_labels(
     return columns["group"]
 
 
-def _matches(matcher: Matcher, parents: np.ndarray, scope: ScopeOptions) -> Columns:
-    leaders = matcher.kernel.leading_galaxies()
+def _matches(matcher: Matcher, scope: ScopeOptions) -> Columns:
+    leaders, parents = matcher.kernel.leading_galaxies(), matcher.parents
     own = {name: column[leaders] for name, column in matcher.own.items()}
     totals, shared = matcher.kernel.totals[parents[leaders]], matcher.kernel.overlaps[leaders]
     flagged = own["true_flagged"] | (totals["traits"] & TRAITS["flagged"] > 0)

@@ -14,7 +14,6 @@ from fofmpi import sky
 from fofmpi.cosmology import Cosmology
 from fofmpi.kernels import matching as kernel
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank
-from fofmpi.parallel.grouping import Grouping
 from fofmpi.parallel.world import World
 from fofmpi.quality.bins import BINS
 from fofmpi.quality.options import ScopeOptions
@@ -28,7 +27,7 @@ class Counts:
     true_matches: np.ndarray  # [region, 4], for the S score
     extracted_matches: np.ndarray
     multiplicity: np.ndarray  # [region, richness bin] of extracted groups
-    ratio_places: np.ndarray  # the (bin, region) of each of the next
+    ratio_places: np.ndarray  # the region and the bin in each table, for each of the next
     log_mass_ratios: np.ndarray
 
 
@@ -45,6 +44,7 @@ class Matcher:
         scope: ScopeOptions,
         cosmology: Cosmology,
         world: World,
+        ghosts: int = 0,
     ) -> None:
         """`own` is in node order, and `row_order` rises with the input row."""
         self.own, self.world, self.regions = own, world, scope.regions
@@ -58,7 +58,6 @@ class Matcher:
             "flagged": own["flagged"],
             "partner": own["leads"] & (own["true_size"] >= scope.min_partner),
             "leads_eligible": own["leads"] & eligible,
-            "alone": own["true_size"] == 1,
         }
         self._merit, self._points, self._scales = (
             2 * own["place"] + eligible,
@@ -78,26 +77,35 @@ class Matcher:
             "points": self._points,
         }
         self.kernel = kernel.Matcher(
-            nodes, BINS, scope.min_members, scope.min_partner, self._scales
+            nodes, ghosts, scope.min_members, scope.min_partner, self._scales
         )
-        self._is_shared = np.zeros(count, np.uint8)
+        self.parents = self.kernel.parents  # a forest, with a tree for each extracted group
+        self._counter = kernel.Counter(self.kernel, BINS)
+        self._pieces: tuple[np.ndarray, np.ndarray] | None = None
 
-    def match(
-        self, parents: np.ndarray, roots: np.ndarray, labels: np.ndarray, weigh_all: bool = False
-    ) -> Counts:
-        """`parents` is a forest of the nodes, with one tree for each extracted group. The groups
-        that may go on elsewhere have these rising `roots`, and these `labels` on every rank."""
-        self.kernel.add_up(parents)
+    def separate(self) -> None:
+        self._pieces = None
+        self.kernel.separate()
+
+    def unite(self, nodes: np.ndarray, others: np.ndarray) -> None:
+        if self._pieces is not None:  # whole groups' totals stood in for them while matching
+            roots, self.kernel.totals[roots] = self._pieces
+            self._pieces = None
+        self.kernel.unite(nodes, others)
+
+    def match(self, roots: np.ndarray, labels: np.ndarray, weigh_all: bool = False) -> Counts:
+        """The groups that may go on elsewhere have these rising `roots`, and these `labels` on
+        every rank."""
         if self.world.size == 1:
-            self.kernel.weigh(self._is_shared, weigh_all)
-            return self._count()
-        self._join_pieces(roots, labels)
-        self._is_shared[roots] = 1
-        waiting = self.kernel.weigh(self._is_shared, weigh_all)
-        self._is_shared[roots] = 0
+            roots = roots[:0]
+        self.kernel.overlap_true_groups(roots)
+        if self.world.size > 1:
+            self._join_pieces(roots, labels)
+        self.kernel.match_true_groups()
+        waiting = self.kernel.weigh(weigh_all)
         if self.world.sum(len(waiting)):
-            label = labels[np.searchsorted(roots, parents[waiting])]
-            self.kernel.masses[parents[waiting]] = self._weigh_together(waiting, label)
+            label = labels[np.searchsorted(roots, self.parents[waiting])]
+            self.kernel.set_masses(self.parents[waiting], self._weigh_together(waiting, label))
         return self._count()
 
     def true_multiplicity(self) -> np.ndarray:
@@ -108,16 +116,11 @@ class Matcher:
         return counts
 
     def _join_pieces(self, roots: np.ndarray, labels: np.ndarray) -> None:
-        pieces, groups = self.kernel.totals[roots], Grouping(labels, self.world)
-        bits = [pieces["traits"] & bit for bit in kernel.TRAITS.values()]
-        sums = groups.reduce(np.add, np.column_stack([pieces["size"], pieces["partners"]]))
-        highest = groups.reduce(
-            np.maximum, np.column_stack([-pieces["best"], pieces["match"], *bits])
-        )
-        pieces["size"], pieces["partners"] = sums[:, 0], np.minimum(sums[:, 1], 2)
-        pieces["best"], pieces["match"] = -highest[:, 0], highest[:, 1]
-        pieces["traits"] = highest[:, 2:].sum(axis=1)
-        self.kernel.totals[roots] = pieces
+        self._pieces = roots, self.kernel.totals[roots]
+        route = Route(self.world, hashed_rank(labels, self.world))
+        pieces, label = route.send(self._pieces[1]), route.send(labels)
+        kernel.add_up_pieces(pieces, label, np.argsort(label))
+        self.kernel.totals[roots] = route.send_back(pieces)
 
     def _weigh_together(self, nodes: np.ndarray, labels: np.ndarray) -> np.ndarray:
         assert self._scales is not None
@@ -134,9 +137,9 @@ class Matcher:
         return route.send_back(masses[group])
 
     def _count(self) -> Counts:
-        outcomes = np.zeros((self.regions, BINS.count, len(kernel.COUNTER_NAMES)), np.int64)
+        joint = np.zeros((self.regions, *BINS.joint_shape, len(kernel.COUNTER_NAMES)), np.int64)
         of_true, of_extracted = np.zeros((2, self.regions, 4), np.int64)
         multiplicity = np.zeros((self.regions, len(BINS.multiplicity) + 1), np.int64)
-        self.kernel.count_true(outcomes, of_true)
-        ratios = self.kernel.count_extracted(outcomes, of_extracted, multiplicity, BINS.bin_of_size)
-        return Counts(outcomes, of_true, of_extracted, multiplicity, *ratios)
+        self._counter.count_true(joint, of_true)
+        ratios = self._counter.count_extracted(joint, of_extracted, multiplicity)
+        return Counts(BINS.by_table(joint), of_true, of_extracted, multiplicity, *ratios)

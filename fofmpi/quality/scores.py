@@ -131,11 +131,18 @@ def _fractions(counts: dict[str, np.ndarray]) -> Scores:
 
 def _mass_scores(cells: Sequence[Counts], world: World) -> Scores:
     regions = len(cells[0].outcomes)
-    sets = np.concatenate(
-        [number * BINS.count + cell.ratio_places[:, 0] for number, cell in enumerate(cells)]
-    )
-    region = np.concatenate([cell.ratio_places[:, 1] for cell in cells])
+    places = np.concatenate([cell.ratio_places for cell in cells])
     ratios = np.concatenate([cell.log_mass_ratios for cell in cells])
+    first = np.repeat(BINS.count * np.arange(len(cells)), [len(it.ratio_places) for it in cells])
+    # Each ratio counts overall, and in each table that has a bin for it.
+    region, *bins = places.T
+    counted = [np.flatnonzero(it) for it in bins]
+    in_tables = (
+        (first + (start - 1) + it).take(chosen)
+        for start, it, chosen in zip(BINS.table_starts, bins, counted, strict=True)
+    )
+    sets = np.concatenate([first, *in_tables])
+    region, ratios = (np.concatenate([it, *map(it.take, counted)]) for it in (region, ratios))
     found = jackknife_quantiles(
         sets, region, ratios, (len(cells) * BINS.count, regions), [0.16, 0.5, 0.84], world
     )

@@ -18,10 +18,21 @@ def derived_columns(groups: Columns, recipe: Recipe) -> Columns:
         "distance": recipe.cosmology.distance(groups["z_median"]),
         "mass_proxy": groups["r50"] * variance / GRAVITY,
         "mass_tempel": _TEMPEL_MASS * groups["sigma_sky"] * variance,
+        "mass_van_kampen": _van_kampen_mass(groups, recipe.cosmology.h),
     }
     if "luminosity" in groups:
         derived["total_mag"] = recipe.sun_mag - 2.5 * np.log10(groups["luminosity"])
     return derived
+
+
+def _van_kampen_mass(groups: Columns, h: float) -> np.ndarray:
+    """A virial mass whose factor rises for slow and for compact groups (van Kampen et al. 2026)."""
+    sigma, radius = (
+        np.where(it > 0, it, np.nan) for it in (groups["sigma_corrected"], groups["r100"])
+    )
+    slow = 1.030 * (np.minimum(sigma / 244.634, 1) ** -1.989 - 1)
+    compact = 0.213 * (np.minimum(radius * h / (0.369 * 0.7), 1) ** -1.591 - 1)
+    return (5 / 3 + slow + compact) * sigma**2 * radius / GRAVITY
 
 
 def pair_table(groups: Columns) -> Columns:

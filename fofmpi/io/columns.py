@@ -91,6 +91,9 @@ GROUPS = {
     "mass_tempel": Column(
         "solMass", "virial mass of Tempel et al. (2014), from sigma_sky", "estimated_mass"
     ),
+    "mass_van_kampen": Column(
+        "solMass", "virial mass of van Kampen et al. (2026), from r100", "vd_corrected_mass"
+    ),
     "edge_distance": Column("deg", "least edge_distance among the members"),
     "near_edge": Column("", "whether that is within --edge-radius, or --edge-margin"),
     "n_near": Column("", "members of its group at 1.5 and 2.5 times the two lengths"),

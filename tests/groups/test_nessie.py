@@ -53,7 +53,9 @@ def test_the_shared_columns_are_equal(field):
     ).sort_values("group_id")
     theirs["group_id"] -= 1
     pairs = pd.DataFrame(catalogue.calculate_pair_table(mags)).sort_values("idx_1")
+    del pairs["pair_id"]  # a label, for which group_id serves
     for ours, described, expected in [(found.groups, GROUPS, theirs), (found.pairs, PAIRS, pairs)]:
+        assert set(expected) <= {column.nessie for column in described.values()}
         for name in (name for name, column in described.items() if column.nessie):
             np.testing.assert_allclose(
                 ours[name], expected[described[name].nessie], rtol=2e-4, atol=1e-6, err_msg=name

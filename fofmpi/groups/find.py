@@ -10,25 +10,29 @@ import numpy as np
 from fofmpi.groups.calibration import Calibration
 from fofmpi.groups.census import balance, census
 from fofmpi.groups.edges import EdgeOptions, edge_columns
-from fofmpi.groups.lengths import LengthOptions, resolve_lengths
+from fofmpi.groups.lengths import LengthOptions, LinkingLengths, resolve_lengths
 from fofmpi.groups.linking import Linked, link_domain, split_sky
 from fofmpi.groups.positions import Positions
-from fofmpi.groups.properties import LEFT_OUT, Measured, Recipe, measure_groups
+from fofmpi.groups.properties import Measured, Recipe, measure_groups
 from fofmpi.groups.scales import choose_scales
 from fofmpi.groups.surroundings import surroundings
-from fofmpi.groups.tables import derived_columns, pair_table, place_columns
-from fofmpi.io.columns import GALAXIES, GROUPS, PAIRS, Column
+from fofmpi.groups.tables import derived_columns
+from fofmpi.groups.writing import write_input_columns, write_results
+from fofmpi.io.columns import Column
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Result
 from fofmpi.io.source import Kind, Request
-from fofmpi.io.table import InputTable, input_paths
+from fofmpi.io.table import InputTable
 from fofmpi.options import Options, option
 from fofmpi.parallel.exchange import Columns
+from fofmpi.progress import Progress
 from fofmpi.survey.columns import as_redshift_error, column_option, id_request
 from fofmpi.survey.coverage import known_footprint, outline_of
-from fofmpi.survey.density import DensityOptions, measure_density
+from fofmpi.survey.density import Density, DensityOptions, measure_density
 from fofmpi.survey.local_density import LocalDensityOptions
 from fofmpi.survey.sample import Sample, SampleOptions, read_sample
+
+_RECORDED = ("min_members", "sun_mag", "velocity_error", "mask", "max_link_perp", "max_link_par")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +75,7 @@ def find_groups(
     The result holds the tables `galaxies`, `groups` and `pairs`. With `comm`, every rank makes the
     call; a table in memory is then each rank's own rows and, with no `output`, so is the result.
     """
-    inputs = [path for it in (table, *options.values()) for path in input_paths(it)]
-    with start_job("find_groups", inputs, output, overwrite, comm) as job:
+    with start_job("find_groups", [table, *options.values()], output, overwrite, comm) as job:
         return find(table, FindOptions.from_keywords(options), job)
 
 
@@ -93,83 +96,37 @@ def find(inputs: Any, options: FindOptions, job: Job) -> Result:
         lengths = resolve_lengths(options, density.separation, options.varies, progress)
         if calibration:
             calibration.check(sample, lengths, density.density, options.varies)
-        perp, par = np.array([lengths.link_perp]), np.array([lengths.link_par])
-        if options.varies:
-            perp, par = choose_scales(sample, density, options, progress).lengths(
-                lengths.b_perp, lengths.b_par
-            )
-        elif options.given("max_link_perp", "max_link_par"):
-            progress.warn("The caps apply only to lengths that vary by galaxy, so are not used.")
+        in_mpc = _lengths_in_mpc(sample, density, lengths, options, progress)
         columns = sample.columns
-        block = Positions(
-            columns["ra"],
-            columns["dec"],
-            sample.distances(),
-            perp,
-            par,
-            options.varies,
-            sample.cosmology.hubble,
-        )
+        block = _positions(sample, sample.distances(), in_mpc, options)
         columns |= edge_columns(sample, block.distance, footprint, options)
         around = surroundings(sample, block, world) if calibration or options.neighbours else {}
     with stage("write"):
-        _write_input_columns(sample, block, described, job)
+        write_input_columns(sample, block, described, job)
     with stage("split"):
         columns |= around
         domain = split_sky(block, world)
         if not domain.route.in_place:
-            own = [domain.route.send(it) if options.varies else it for it in (perp, par)]
-            del block, perp, par  # distances are cheaper to work out again than to send
+            del block  # distances are cheaper to work out again than to send
             for name in columns:
                 columns[name] = domain.route.send(columns[name])
-            distance = sample.cosmology.distance(columns["z"])
-            block = Positions(
-                columns["ra"],
-                columns["dec"],
-                distance,
-                own[0],
-                own[1],
-                options.varies,
-                sample.cosmology.hubble,
-            )
-            del distance
+            in_mpc = domain.route.send_all(in_mpc) if options.varies else in_mpc
+            block = _positions(sample, sample.cosmology.distance(columns["z"]), in_mpc, options)
     with stage("link"):
         linked = link_domain(domain, block)
-        del block
+        del block, in_mpc
     with stage("measure"):
-        recipe = Recipe(
-            sample.cosmology,
-            options.min_members,
-            sample.log_mass,
-            options.sun_mag,
-            options.velocity_error,
-            tuple(around),
-        )
-        measured = measure_groups(linked, columns, recipe)
-        groups = measured.groups | derived_columns(measured.groups, recipe)
-        groups["near_edge"] = options.near_edge(
-            groups["edge_distance"], groups["distance"], sample.cosmology
-        )
+        measured = _measure(linked, sample, tuple(around), options)
         if calibration:
-            groups |= calibration.apply(groups, sample.cosmology.h)
+            measured.groups.update(calibration.apply(measured.groups, sample.cosmology.h))
     with stage("write"):
-        groups = _write_results(linked, measured, groups, options.min_members, job)
+        groups = write_results(linked, measured, options.min_members, job)
 
     record = sample.record() | density.record() | lengths.record() | options.local_record()
     record |= footprint.record() if footprint else {}
     record |= census(groups, measured.by_size, sample.count, job)
-    settings = (
-        "min_members",
-        "sun_mag",
-        "velocity_error",
-        "mask",
-        *EdgeOptions.names(),
-        "max_link_perp",
-        "max_link_par",
-    )
-    record |= {name: getattr(options, name) for name in settings} | {
-        "calibration": calibration and calibration.name
-    }
+    record |= {name: getattr(options, name) for name in (*_RECORDED, *EdgeOptions.names())}
+    record["calibration"] = calibration and calibration.name
     record |= {f"seconds_{name}": seconds for name, seconds in progress.seconds.items()}
     return job.finish("fofmpi groups", record, columns=sample.chosen, balance=balance(linked))
 
@@ -189,38 +146,45 @@ def _read(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str
     return sample, described
 
 
-def _write_input_columns(
-    sample: Sample, block: Positions, kept: dict[str, Column], job: Job
-) -> None:
-    """Written now, these need not stay in memory once the galaxies have gone to their domains."""
-    columns, described = sample.columns, dict(GALAXIES)
-    table = {name: column for name, column in columns.items() if name in GALAXIES}
-    if block.own_lengths:
-        table |= {
-            name: np.where(sample.kept, getattr(block, name), np.nan)
-            for name in ("link_perp", "link_par")
-        }
-    for role, column in kept.items():
-        name = role.removeprefix("keep ").replace("/", "_")
-        while name.lower() in map(str.lower, described) or name == ".":  # FITS ignores case
-            name = f"input_{name}"
-        table[name], described[name] = columns.pop(role), column
-    job.output.write("galaxies", table, described)
-    for name in ("id", "near_edge"):
-        columns.pop(name, None)
-
-
-def _write_results(
-    linked: Linked, measured: Measured, groups: Columns, min_members: int, job: Job
+def _lengths_in_mpc(
+    sample: Sample,
+    density: Density,
+    lengths: LinkingLengths,
+    options: FindOptions,
+    progress: Progress,
 ) -> Columns:
-    route, output = linked.domain.route, job.output
-    output.write("galaxies", {"group_id": route.send_back(linked.labels, -1)}, GALAXIES)
-    output.write("galaxies", place_columns(route.send_back(measured.places, LEFT_OUT)), GALAXIES)
-    pairs = pair_table(groups)
-    del groups["last_row"]
-    if min_members > 2:
-        listed = groups["n_members"] >= min_members
-        groups = {name: column[listed] for name, column in groups.items()}
-    output.write("groups", groups, GROUPS)
-    output.write("pairs", pairs, PAIRS)
-    return groups
+    """One pair for all, or one for each galaxy."""
+    perp, par = np.array([lengths.link_perp]), np.array([lengths.link_par])
+    if options.varies:
+        scales = choose_scales(sample, density, options, progress)
+        perp, par = scales.lengths(lengths.b_perp, lengths.b_par)
+    elif options.given("max_link_perp", "max_link_par"):
+        progress.warn("The caps apply only to lengths that vary by galaxy, so are not used.")
+    return {"perp": perp, "par": par}
+
+
+def _positions(
+    sample: Sample, distance: np.ndarray, lengths: Columns, options: FindOptions
+) -> Positions:
+    ra, dec, hubble = sample.columns["ra"], sample.columns["dec"], sample.cosmology.hubble
+    return Positions(ra, dec, distance, lengths["perp"], lengths["par"], options.varies, hubble)
+
+
+def _measure(
+    linked: Linked, sample: Sample, from_centre: tuple[str, ...], options: FindOptions
+) -> Measured:
+    recipe = Recipe(
+        sample.cosmology,
+        options.min_members,
+        sample.log_mass,
+        options.sun_mag,
+        options.velocity_error,
+        from_centre,
+    )
+    measured = measure_groups(linked, sample.columns, recipe)
+    groups = measured.groups
+    groups |= derived_columns(groups, recipe)
+    groups["near_edge"] = options.near_edge(
+        groups["edge_distance"], groups["distance"], sample.cosmology
+    )
+    return measured

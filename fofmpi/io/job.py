@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ import numpy as np
 
 from fofmpi.io.output import Output, open_output
 from fofmpi.io.result import Result
+from fofmpi.io.table import input_paths
 from fofmpi.parallel.memory import peak_memory
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
@@ -61,8 +62,10 @@ class Job:
 
 @contextmanager
 def start_job(
-    name: str, inputs: list[str], output: OutputPath, overwrite: bool, comm: Any
+    name: str, arguments: Iterable[Any], output: OutputPath, overwrite: bool, comm: Any
 ) -> Iterator[Job]:
+    """The output may not replace any file that `arguments` name."""
+    inputs = [path for argument in arguments for path in input_paths(argument)]
     called = caller.get() or Caller(f"fofmpi.{name}")
     with enter(comm) as world, open_output(output, overwrite, inputs, world) as opened:
         yield Job(world, called.progress(speaks=world.is_root), opened, called)

@@ -10,7 +10,7 @@ from fofmpi.errors import InputError
 from fofmpi.io.columns import BOX
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Result
-from fofmpi.io.table import InputTable, input_paths
+from fofmpi.io.table import InputTable
 from fofmpi.mock.box_options import PAPER_BOX_SIZE, BoxOptions, LayoutOptions
 from fofmpi.mock.exclusion import find_covers, separate
 from fofmpi.mock.galaxy_box import GalaxyBox, radius_200
@@ -32,7 +32,7 @@ def make_box(
     output: OutputPath = None, *, overwrite: bool = False, comm: Any = None, **options: Any
 ) -> Result:
     """Make a periodic box of galaxies. The options are those of `fofmpi box`, with underscores."""
-    with start_job("make_box", input_paths(options.get("halos")), output, overwrite, comm) as job:
+    with start_job("make_box", options.values(), output, overwrite, comm) as job:
         box = build_box(BoxOptions.from_keywords(options), job)
         with job.progress.stage("write"):
             columns = dict(box.columns)

@@ -13,7 +13,7 @@ from fofmpi.io.columns import MASK, MOCK
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.output import Output
 from fofmpi.io.result import Dataset, Result
-from fofmpi.io.table import InputTable, input_paths
+from fofmpi.io.table import InputTable
 from fofmpi.kernels.cone import Census
 from fofmpi.mock.box import build_box
 from fofmpi.mock.box_options import BoxOptions
@@ -110,8 +110,7 @@ def make_mock(
     `box` is a path, a list of paths, a table, or what `make_box` returned. The options are those
     of `fofmpi mock`, with underscores.
     """
-    inputs = input_paths(box) + input_paths(options.get("halos"))
-    with start_job("make_mock", inputs, output, overwrite, comm) as job:
+    with start_job("make_mock", [box, *options.values()], output, overwrite, comm) as job:
         chosen = MockOptions.from_keywords(options)
         survey = chosen.survey(chosen.seed, job)
         return _observe(_choose_box(box, chosen, job), survey, chosen, job)

@@ -14,7 +14,6 @@ from fofmpi.io.columns import CALIBRATION
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.output import Output
 from fofmpi.io.result import Dataset, Result
-from fofmpi.io.table import input_paths
 from fofmpi.options import Options, option
 from fofmpi.parallel.exchange import Columns, hashed
 from fofmpi.parallel.world import World
@@ -69,7 +68,7 @@ def calibrate(
 
     The options are those of `fofmpi calibrate`. Give the selection and lengths of the real survey.
     """
-    with start_job("calibrate", input_paths(table), output, overwrite, comm) as job:
+    with start_job("calibrate", [table, *options.values()], output, overwrite, comm) as job:
         chosen = replace(CalibrateOptions.from_keywords(options), neighbours=True, min_members=2)
         found = find(table, chosen, _in_memory(job))
         shared = {

@@ -14,7 +14,7 @@ from fofmpi.io.columns import MATCHES
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Result
 from fofmpi.io.source import Kind, Request
-from fofmpi.io.table import InputTable, input_paths
+from fofmpi.io.table import InputTable
 from fofmpi.kernels.matching import TRAITS
 from fofmpi.options import Options, option
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank, move_blocks
@@ -62,9 +62,7 @@ def evaluate(
     mock; it may be left out if `groups` holds the truth too, or was found in a file that does.
     The options are those of `fofmpi evaluate`. The overall scores are in the result's `summary`.
     """
-    with start_job(
-        "evaluate", input_paths(groups) + input_paths(truth), output, overwrite, comm
-    ) as job:
+    with start_job("evaluate", [groups, truth, *options.values()], output, overwrite, comm) as job:
         return score_labels(groups, truth, EvaluateOptions.from_keywords(options), job)
 
 
@@ -176,8 +174,13 @@ def _as_found(
         found["mass_scale"] = record["mass_scale"]
     found = {name: value for name, value in found.items() if getattr(options, name) is None}
     if not options.given("footprint", "mask"):
-        if "mask" in record and Path(record["mask"]).is_file():
+        if "mask" in record:
             found["mask"] = record["mask"]
+            if not Path(record["mask"]).is_file():
+                raise InputError(
+                    f"{record['mask']}: is the mask that these groups were found with, but is not "
+                    "here.\nGive its place with --mask."
+                )
         elif record.get("footprint", "mask") not in ("mask", "estimated"):
             found["footprint"] = record["footprint"]
     if record["distance"] == "hubble":

@@ -11,7 +11,6 @@ import numpy as np
 from fofmpi.io.columns import RECOMMENDED, SCORES, Column
 from fofmpi.io.job import OutputPath, start_job
 from fofmpi.io.result import Dataset, Result, read_as
-from fofmpi.io.table import input_paths
 from fofmpi.options import Options, option
 from fofmpi.progress import Progress
 
@@ -176,7 +175,7 @@ def recommend(
     **options: Any,
 ) -> Result:
     """Apply other rules to a finished sweep, and return it with the new recommendations."""
-    with start_job("recommend", input_paths(sweep), output, overwrite, comm) as job:
+    with start_job("recommend", [sweep], output, overwrite, comm) as job:
         rules = RuleOptions.from_keywords(options)
         stored = read_as(sweep, "sweep")
         kept = {
@@ -189,6 +188,6 @@ def recommend(
             scores, scores["b_perp"], scores["b_par"], rules, job.progress
         )
         job.output.write_small(kept | datasets)
-        own = ("format", "format_version", "fofmpi_version", "command", "warnings")
+        own = ("format", "format_version", "fofmpi_version", "command", "digest", "warnings")
         record = {name: value for name, value in stored.meta.items() if name not in own}
         return job.finish("fofmpi sweep", record | vars(rules), recommended=rows)

@@ -12,7 +12,7 @@ from fofmpi.groups.scales import choose_scales
 from fofmpi.io.columns import RECOMMENDED
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Dataset, Result
-from fofmpi.io.table import InputTable, input_paths
+from fofmpi.io.table import InputTable
 from fofmpi.options import Options, flag, option
 from fofmpi.quality.grid import score_grid
 from fofmpi.quality.options import ScopeOptions, TruthOptions
@@ -98,7 +98,7 @@ def sweep(
     `estimated_mass` and `richness`, whose columns are [b_perp, b_par] or [b_perp, b_par, bin],
     and `recommended`.
     """
-    with start_job("sweep", input_paths(table), output, overwrite, comm) as job:
+    with start_job("sweep", [table, *options.values()], output, overwrite, comm) as job:
         return _sweep(table, SweepOptions.from_keywords(options), job)
 
 

@@ -13,6 +13,7 @@ from fofmpi.errors import InputError
 from fofmpi.io.names import USUAL_NAMES
 from fofmpi.io.source import FormatOptions, Request
 from fofmpi.io.table import InputTable
+from fofmpi.io.units import factor_to, split_little_h
 from fofmpi.options import Options, option
 from fofmpi.parallel.grouping import Grouping
 from fofmpi.parallel.world import World
@@ -97,7 +98,7 @@ def local_densities(
             1 if mean.density_source == "--density" else parents / sample.count
         )
     elif options.density_table is not None:
-        radial = _from_table(options.density_table, z, world)
+        radial = _from_table(options.density_table, z, sample.cosmology.h, world)
     elif options.schechter is not None:
         radial = _from_schechter(options.schechter, z, sample)
     else:
@@ -172,12 +173,17 @@ def _random_redshifts(path: str, world: World) -> tuple[np.ndarray, np.ndarray]:
     return z, np.ones(len(z), np.int64)
 
 
-def _from_table(path: str, z: np.ndarray, world: World) -> np.ndarray:
+def _from_table(path: str, z: np.ndarray, h: float, world: World) -> np.ndarray:
+    def per_cubic_mpc(values: np.ndarray, unit: str) -> np.ndarray:
+        h_power, rest = split_little_h(unit.replace("(h/Mpc)^3", "h3 Mpc-3"))
+        if (factor := factor_to(f"1{rest}" if rest.startswith("/") else rest, "Mpc-3")) is None:
+            raise InputError(f'is in "{unit}", but must be in a unit such as Mpc-3 or h3 Mpc-3.')
+        return values * factor * h**h_power
+
     table = InputTable(path, FormatOptions(), world)
     patterns = {"z": f"{USUAL_NAMES['z']}|zmid|1", "density": "density|n|nz|nbar|2"}
-    block = table.read(
-        {role: Request(table.require(role, None, it, role)) for role, it in patterns.items()}
-    )
+    requests = {role: Request(table.require(role, None, it, role)) for role, it in patterns.items()}
+    block = table.read(requests, {"density": per_cubic_mpc})
     redshift, density = np.concatenate(world.gather(np.array(list(block.values()))), axis=1)
     if not np.all(np.diff(redshift) > 0):
         raise InputError(f"{path}: its redshifts must rise from row to row.")

@@ -34,7 +34,7 @@ def test_csv_keeps_ids_exact_and_formulas_inert(catalogue, tmp_path):
         "export", catalogue.path, "--table", "galaxies", "-o", tmp_path / "out.csv"
     )
     assert "leading apostrophe" in done.stderr
-    back = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")
+    back = pd.read_csv(tmp_path / "out.csv", converters={"input_Rank": float})
     np.testing.assert_array_equal(back["id"], 2**62 + np.arange(3000))
     np.testing.assert_array_equal(back["input_Rank"], np.arange(3000) / 7)
     assert list(back["note"][:2]) == ["'=1+1", '007, "b"']

@@ -1,3 +1,4 @@
+import healpy
 import numpy as np
 import pandas as pd
 import pytest
@@ -154,6 +155,18 @@ def test_the_edge_is_that_of_the_footprint_that_find_was_given(small_mock):
     found = fofmpi.evaluate(fofmpi.find_groups(small_mock, **limits), small_mock)
     truth = fofmpi.evaluate(small_mock, group="true_group", **limits)
     assert found.meta["n_true_flagged"] == truth.meta["n_true_flagged"]
+
+
+def test_a_mask_is_never_lost_or_overwritten_in_silence(small_mock, tmp_path):
+    mask = tmp_path / "mask.fits"
+    healpy.write_map(mask, np.ones(768), dtype=float)
+    found = fofmpi.find_groups(small_mock, sample=4, mask=mask)
+    for command in (fofmpi.evaluate, fofmpi.sweep, fofmpi.calibrate):
+        with pytest.raises(fofmpi.InputError, match="is also an input"):
+            command(small_mock, output=mask, mask=mask, overwrite=True)
+    mask.unlink()
+    with pytest.raises(fofmpi.InputError, match=r"mask\.fits: .* not here.\n.*--mask"):
+        fofmpi.evaluate(found, small_mock)
 
 
 def quantiles_agree(comm):

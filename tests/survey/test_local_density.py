@@ -52,6 +52,17 @@ def test_n_of_z_from_the_galaxies_from_randoms_and_from_a_table(tmp_path):
         densities(table | {"z": 2 * table["z"]}, density_table=tmp_path / "nz.txt")
 
 
+@pytest.mark.parametrize("unit", ["h3 Mpc-3", "h^3/Mpc^3", "(h/Mpc)^3", "h**3 Mpc**-3", "kpc-3"])
+def test_a_density_table_is_read_in_its_own_unit(tmp_path, unit):
+    table, path = thinning_survey(500)[0], tmp_path / "nz.csv"
+    path.write_text(f"z,density [{unit}]\n0,0.01\n1,0.01\n")
+    expected = 0.01 * (1e9 if unit == "kpc-3" else 0.7**3)
+    np.testing.assert_allclose(densities(table, density_table=path, h0=70), expected)
+    path.write_text("z,density [deg-2]\n0,0.01\n1,0.01\n")
+    with pytest.raises(fofmpi.InputError, match=r"deg-2.*such as Mpc-3"):
+        densities(table, density_table=path)
+
+
 def test_n_of_z_from_a_schechter_function_with_a_k_correction():
     table = {"ra": [110, 120], "dec": [5, 9], "z": np.array([0.05, 0.2]), "rmag": [15, 17]}
     found = densities(table, schechter=(0.005, -21.2, -1.1), flux_limit=18, k_polynomial=(0, 1.5))

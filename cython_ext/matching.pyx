@@ -5,6 +5,7 @@ galaxy. An extracted group may go on in other ranks: `totals` lets the caller ad
 """
 from libc.math cimport INFINITY, fabs, log10
 from libc.stdint cimport int8_t, int32_t, uint8_t
+from libc.string cimport memcpy
 
 from records cimport float_bits
 from union_find cimport find_root
@@ -27,6 +28,7 @@ GROUP_DTYPE = np.dtype([("size", "i8"), ("best", "i8"), ("match", "i8"), ("partn
                         ("traits", "i4")])
 TRUTH_DTYPE = np.dtype([("log_mass", "f8"), ("size", "i4"), ("region", "i1"), ("mass_bin", "i1"),
                         ("leads", "i1"), ("eligible", "i1")])
+WEIGHT_DTYPE = np.dtype([("log_mass", "f8"), ("size", "i8"), ("mass_bin", "i8")])
 TRUE_GROUP_DTYPE = np.dtype([("start", "i4"), ("centrals", "i4"), ("match", "i8")])
 
 
@@ -45,6 +47,12 @@ cdef struct Truth:
     int8_t mass_bin
     int8_t leads
     int8_t eligible
+
+
+cdef struct Weight:
+    double log_mass
+    int64_t size  # when the group was weighed
+    int64_t mass_bin
 
 
 cdef struct TrueGroup:
@@ -84,6 +92,7 @@ cdef class Matcher:
     cdef const Truth[::1] truth
     cdef const int32_t[::1] row_order
     cdef const double[:, ::1] points
+    cdef const double[::1] mass_edges
     cdef int64_t min_members, min_partner
     cdef Scales scales
     cdef Py_ssize_t own
@@ -94,21 +103,22 @@ cdef class Matcher:
     cdef Group[::1] groups
     cdef uint8_t[::1] state
     cdef int32_t[::1] leader, counted
-    cdef double[::1] mass, log_mass
-    cdef int64_t[::1] weighed_size
+    cdef double[::1] mass
+    cdef Weight[::1] weights
     # The true groups that are rich enough to score, then the others of two or more.
     cdef TrueGroup[::1] true_groups
     cdef uint8_t[::1] true_state
 
-    cdef int32_t[::1] listed, touched
+    cdef int32_t[::1] listed, rich, touched
     cdef int64_t[::1] members
-    cdef Py_ssize_t rich_true_count, listed_count, led_count, touched_count
+    cdef Py_ssize_t rich_true_count, listed_count, led_count, rich_count, touched_count
     cdef readonly object parents, totals, masses, overlaps
 
     def __init__(self, dict nodes, Py_ssize_t ghosts, int64_t min_members, int64_t min_partner,
-                 Scales scales):
+                 Scales scales, mass_edges):
         self.merit, self.traits, self.truth = nodes["merit"], nodes["traits"], nodes["truth"]
         self.row_order, self.points = nodes["row_order"], nodes["points"]
+        self.mass_edges = mass_edges
         self.own = own = len(nodes["merit"])
         self.min_members, self.min_partner, self.scales = min_members, min_partner, scales
         self.parent = self.parents = np.empty(own + ghosts, np.int32)
@@ -116,8 +126,8 @@ cdef class Matcher:
         self.mass = self.masses = np.empty(own)
         self.overlap = self.overlaps = np.empty(own, np.int32)
         self.following, self.leader, self.counted, self.listed = np.zeros((4, own + 1), np.int32)
-        self.weighed_size, self.members = np.empty((2, own + 1), np.int64)
-        self.log_mass, self.state = np.empty(own), np.empty(own, np.uint8)
+        self.rich, self.members = np.empty(own + 1, np.int32), np.empty(own + 1, np.int64)
+        self.weights, self.state = np.empty(own, WEIGHT_DTYPE), np.empty(own, np.uint8)
         self.number_true_groups(nodes["truth"])
         self.separate()
 
@@ -143,8 +153,7 @@ cdef class Matcher:
             self.groups[i] = Group(1, self.merit[i], match_key(1, self.truth[i].size),
                                    (self.traits[i] & PARTNER) // PARTNER, self.traits[i])
             self.following[i] = self.leader[i] = i
-            self.overlap[i] = self.weighed_size[i] = 1
-            self.mass[i] = self.log_mass[i] = NAN
+            self.overlap[i], self.mass[i], self.weights[i] = 1, NAN, Weight(NAN, 1, 0)
             self.state[i] = LISTED * (self.min_members == 1)
         for i in range(self.rich_true_count):
             self.true_groups[i].match = match_key(1, 1)
@@ -223,25 +232,14 @@ cdef class Matcher:
 
         Return the members of those with a shared root, which the caller must weigh.
         """
-        cdef Py_ssize_t k, count, led = 0, pending = 0, waiting = 0
+        cdef Py_ssize_t k, count, waiting = 0
         cdef int32_t[::1] grown = np.empty(self.listed_count + 1, np.int32)
-        cdef int64_t smallest = min(self.min_members, 2)
-        cdef const Group *group
+        cdef Py_ssize_t pending = self.sort_out(all_groups, &grown[0])
         cdef int32_t root
-        cdef int wanted
-        for k in range(self.listed_count):
-            root = grown[pending] = self.listed[led] = self.listed[k]
-            group = &self.groups[root]
-            led += (group.best == self.merit[self.leader[root]]) & (group.size >= smallest)
-            wanted = ((group.size >= self.min_members) & ~group.traits & FLAGGED
-                      & (group.best | group.traits // LEADS_ELIGIBLE))
-            pending += (wanted | all_groups) & (self.weighed_size[root] != group.size)
-            self.state[root] &= ~CHANGED
-        self.led_count = led
         for k in range(0 if self.scales is None else pending):
             root = grown[k]
             count = self.list_members(root, &self.members[waiting])
-            self.weighed_size[root] = self.groups[root].size
+            self.weights[root].size = self.groups[root].size
             if self.state[root] & SHARED:
                 waiting += count
             else:
@@ -249,6 +247,36 @@ cdef class Matcher:
                 self.set_mass(root, self.scales.weigh(&self.points[0, 0], &self.merit[0],
                                                       &self.members[waiting], count))
         return np.asarray(self.members)[:waiting] & 0xffffffffLL
+
+    cdef Py_ssize_t sort_out(self, bint all_groups, int32_t *grown) except -1:
+        """List the groups led here, the rich among them, and those to weigh. Count the last."""
+        cdef uint8_t[::1] verdicts = np.empty(self.listed_count + 1, np.uint8)
+        cdef Py_ssize_t k, led = 0, rich = 0, pending = 0
+        cdef int64_t smallest = min(self.min_members, 2)
+        cdef int32_t *listed = &self.listed[0]
+        cdef int32_t *rich_roots = &self.rich[0]
+        cdef int is_led, is_rich, wanted, verdict
+        cdef int32_t root
+        # Two loops, so that scattered reads need not wait to learn where the writes go.
+        for k in range(self.listed_count):
+            root = listed[k]
+            group = &self.groups[root]
+            is_led = group.size >= smallest
+            if self.state[root] & SHARED:
+                is_led &= group.best == self.merit[self.leader[root]]
+            is_rich = group.size >= self.min_members
+            wanted = (is_rich & ~group.traits & FLAGGED
+                      & (group.best | group.traits // LEADS_ELIGIBLE))
+            wanted = (wanted | all_groups) & (self.weights[root].size != group.size)
+            verdicts[k] = is_led | (is_led & is_rich) << 1 | wanted << 2
+        for k in range(self.listed_count):
+            root, verdict = listed[k], verdicts[k]
+            listed[led] = rich_roots[rich] = grown[pending] = root
+            self.state[root] &= ~CHANGED
+            led, rich = led + (verdict & 1), rich + (verdict >> 1 & 1)
+            pending += verdict >> 2
+        self.led_count, self.rich_count = led, rich
+        return pending
 
     cdef inline Py_ssize_t list_members(self, int32_t root, int64_t *members) noexcept:
         cdef Py_ssize_t count = 0
@@ -259,7 +287,12 @@ cdef class Matcher:
         return count
 
     cdef inline void set_mass(self, Py_ssize_t root, double mass) noexcept:
-        self.mass[root], self.log_mass[root] = mass, log10(mass)
+        cdef double log_mass = log10(mass)
+        cdef Py_ssize_t k, above = 0
+        for k in range(self.mass_edges.shape[0]):
+            above += log_mass >= self.mass_edges[k]
+        self.mass[root] = mass
+        self.weights[root].log_mass, self.weights[root].mass_bin = log_mass, above
 
     def set_masses(self, const int32_t[::1] roots, const double[::1] masses):
         cdef Py_ssize_t k

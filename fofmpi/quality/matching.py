@@ -77,7 +77,7 @@ class Matcher:
             "points": self._points,
         }
         self.kernel = kernel.Matcher(
-            nodes, ghosts, scope.min_members, scope.min_partner, self._scales
+            nodes, ghosts, scope.min_members, scope.min_partner, self._scales, BINS.log_mass
         )
         self.parents = self.kernel.parents  # a forest, with a tree for each extracted group
         self._counter = kernel.Counter(self.kernel, BINS)
@@ -141,5 +141,6 @@ class Matcher:
         of_true, of_extracted = np.zeros((2, self.regions, 4), np.int64)
         multiplicity = np.zeros((self.regions, len(BINS.multiplicity) + 1), np.int64)
         self._counter.count_true(joint, of_true)
-        ratios = self._counter.count_extracted(joint, of_extracted, multiplicity)
+        self._counter.count_multiplicity(multiplicity)
+        ratios = self._counter.count_extracted(joint, of_extracted)
         return Counts(BINS.by_table(joint), of_true, of_extracted, multiplicity, *ratios)

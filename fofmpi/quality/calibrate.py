@@ -21,6 +21,7 @@ from fofmpi.quality.evaluate import EvaluateOptions, score_labels
 from fofmpi.quality.options import TruthOptions
 
 FEWEST_GROUPS, MOST_GROUPS = 300, 200_000
+RICH, ENOUGH_HALOES = 15, 50
 QUANTILES = 0.16, 0.5, 0.84
 RIDGE = 3.0  # keeps products that few groups constrain near 0
 FOLDS = 4
@@ -93,6 +94,12 @@ def calibrate(
                 lambda: _fit(groups, matches, found.meta, chosen.light)
             )
             job.output.write_small(datasets)
+        if record["n_rich_haloes"] < ENOUGH_HALOES:
+            job.progress.warn(
+                f"Groups of {RICH} or more members come from only {record['n_rich_haloes']} "
+                "different haloes, so their masses may be biased by about 0.1 dex. Use a mock "
+                "from a larger box."
+            )
         return job.finish(
             "fofmpi calibration",
             {name: found.meta.get(name) for name in _KEPT + _KEPT_LENGTHS} | record,
@@ -156,6 +163,8 @@ def _fit(
     arrays |= {f"observables/{name}": it for name, it in ranges.items()}
     errors = design[weighed] @ weights[1] - log_mass[weighed]
     record = {"light": light, "n_groups": int(used.sum()), "fragment_fraction": is_fragment.mean()}
+    rich = weighed & (groups["n_members"][used] >= RICH)
+    record["n_rich_haloes"] = len(np.unique(log_mass[rich]))
     record["training_scatter"] = np.ptp(np.quantile(errors, QUANTILES)) / 2
     return {path: Dataset(it, CALIBRATION[path]) for path, it in arrays.items()}, record
 

@@ -39,8 +39,14 @@ def run(bench):
     shutil.copy(page.parent / "figures" / "01-true-mass.png", FIGURES / "sweep.png")
 
     unseen = {"another seed": fofmpi.make_mock(seed=1)} | dict(list(mocks.items())[1:])
+    calibration_figures(mocks["synthetic"], unseen)
+    training, other = (fofmpi.make_mock(seed=seed, box_size=400) for seed in (0, 1))
+    calibration_figures(training, {"another seed, with boxes of 400 Mpc": other})
+
+
+def calibration_figures(training, unseen):
     for sample in (2, 4, 6):
-        calibration = fofmpi.calibrate(mocks["synthetic"], sample=sample)
+        calibration = fofmpi.calibrate(training, sample=sample)
         for name, mock in unseen.items():
             figures, brier = judge(calibration, mock, sample=sample)
             print(f"\ncalibration, sample {sample}, on {name}: Brier {np.round(brier, 3).tolist()}")

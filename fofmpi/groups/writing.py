@@ -11,6 +11,7 @@ from fofmpi.groups.tables import pair_table, place_columns
 from fofmpi.io.columns import GALAXIES, GROUPS, PAIRS, Column
 from fofmpi.io.job import Job
 from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.memory import return_freed_memory
 from fofmpi.survey.sample import Sample
 
 
@@ -38,6 +39,7 @@ def write_input_columns(
 def write_results(linked: Linked, measured: Measured, min_members: int, job: Job) -> Columns:
     """Return the groups that are listed."""
     route, output, groups = linked.domain.route, job.output, measured.groups
+    return_freed_memory()
     output.write("galaxies", {"group_id": route.send_back(linked.labels, -1)}, GALAXIES)
     output.write("galaxies", place_columns(route.send_back(measured.places, LEFT_OUT)), GALAXIES)
     pairs = pair_table(groups)

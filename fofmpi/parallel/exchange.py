@@ -82,7 +82,14 @@ class Route:
         home, away = as_bytes(column), as_bytes(arrived)
         buffer = np.empty((len(self._order) // rounds + self.world.size) * size, np.uint8)
         pieces = zip(_pieces(self._sent, rounds), _pieces(self._arriving, rounds), strict=True)
+        own = slice(self.world.rank, self.world.rank + 1)
         for (starts, counts), (far_starts, far_counts) in pieces:
+            # Rows that stay on this rank need no buffer.
+            staying = away[far_starts[self.world.rank] * size :]
+            moves.transfer(home, staying, size, self._order, starts[own], counts[own], outward)
+            if self.world.size == 1:
+                continue
+            counts[own] = far_counts[own] = 0
             packed = buffer, counts, np.cumsum(counts) - counts
             spread = away, far_counts, far_starts
             if outward:
@@ -94,12 +101,7 @@ class Route:
 
     def _all_to_all(self, source: tuple, target: tuple, size: int) -> None:
         """Each side is (bytes, counts, starts), in rows of `size` bytes."""
-        counts = source[1]
-        if self.world.size == 1:
-            length, origin, goal = counts[0] * size, source[2][0] * size, target[2][0] * size
-            target[0][goal : goal + length] = source[0][origin : origin + length]
-            return
-        self.world.bytes_sent += int(counts.sum() - counts[self.world.rank]) * size
+        self.world.bytes_sent += int(source[1].sum()) * size
         self.world.check()
         # Counting in rows keeps counts and offsets below 2³¹, which some libraries need.
         row = mpi().BYTE.Create_contiguous(size).Commit()

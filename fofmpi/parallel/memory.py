@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import re
 import resource
@@ -31,6 +32,12 @@ def peak_memory() -> int:
     with suppress(OSError):
         return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # in bytes where there is no /proc
+
+
+def return_freed_memory() -> None:
+    """Let the system's file cache have the pages that glibc keeps. They are cheaper than new."""
+    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        malloc_trim(ctypes.c_size_t(0))
 
 
 def _free_on_host() -> float:

@@ -3,19 +3,18 @@
 from benchmarks.harness import stages
 
 
-def find(bench, count, ranks, repeats=3):
+def arguments(bench, count):
     lengths = "--link-perp", bench.lengths[0], "--link-par", bench.lengths[1]
-    table = bench.catalogue(count)
-    return bench.command("find", table, "--h0", 100, *lengths, ranks=ranks, repeats=repeats)
+    return "find", bench.catalogue(count), "--h0", 100, *lengths
 
 
 def run(bench):
-    seconds, summary = find(bench, 2_500_000, 2)
+    seconds, summary = bench.command(*arguments(bench, 2_500_000), ranks=2)
     ratio = seconds / bench.baseline_run(2_500_000)[0]
     detail = f"{seconds:.2f} s: {stages(summary)}"
     bench.report("2 ranks, 2.5 million, over the baseline's linking", ratio, "≤ 0.6", detail)
 
-    runs = {ranks: find(bench, 25_000_000, ranks) for ranks in (1, 2)}
+    runs = bench.on_one_and_two_ranks(*arguments(bench, 25_000_000))
     bench.report("speed of 2 ranks over 1, 25 million", runs[1][0] / runs[2][0], "≥ 1.4")
     for ranks, (seconds, summary) in runs.items():
         memory = summary["total_memory_bytes"] / summary["n_rows"]

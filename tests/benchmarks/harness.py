@@ -69,13 +69,20 @@ class Bench:
 
     def command(self, *arguments, ranks, repeats=3):
         """Time a whole command, start-up included. Return seconds and its summary."""
-        outputs = [self.folder / f"output-{number}.h5" for number in range(repeats)]
-        # Back to back, with no deleting between: a virtual machine may give idle memory back to
-        # its host, and taking it again would be what is timed.
-        runs = [best_of(1, launch.summary, *arguments, "-o", it, ranks=ranks) for it in outputs]
-        for output in outputs:
-            output.replace(self.folder / "output.h5")
+        runs = [self._run_once(arguments, ranks) for _ in range(repeats)]
         return min(runs, key=lambda run: run[0])
+
+    def on_one_and_two_ranks(self, *arguments, repeats=5):
+        """They take turns, so that a slow spell of the machine falls on both."""
+        turns = [{n: self._run_once(arguments, n) for n in (1, 2)} for _ in range(repeats)]
+        return {n: min((turn[n] for turn in turns), key=lambda run: run[0]) for n in (1, 2)}
+
+    def _run_once(self, arguments, ranks):
+        # Or the system would take a core to write earlier files to disk while this run is timed.
+        output = self.folder / "output.h5"
+        output.unlink(missing_ok=True)
+        os.sync()
+        return best_of(1, launch.summary, *arguments, "-o", output, ranks=ranks)
 
     @staticmethod
     def report(measure, value, target="", detail=""):

@@ -14,7 +14,7 @@ def run(bench):
     bench.command("box", ranks=2, repeats=1)
     box = (bench.folder / "output.h5").rename(bench.folder / "box.h5")
     for name, source in [("box included", []), ("from a box file", [box])]:
-        runs = {ranks: bench.command("mock", *source, *FULL_SKY, ranks=ranks) for ranks in (1, 2)}
+        runs = bench.on_one_and_two_ranks("mock", *source, *FULL_SKY)
         count = runs[1][1]["n_galaxies"]
         bench.report(
             f"2 ranks over 1, {count:,} galaxies, {name}", runs[1][0] / runs[2][0], "≥ 1.6"

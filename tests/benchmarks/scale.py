@@ -8,7 +8,7 @@ import numpy as np
 from fofmpi.parallel.exchange import Route
 from fofmpi.parallel.world import World
 
-from benchmarks.find import find
+from benchmarks.find import arguments
 from benchmarks.harness import stages
 from support import launch
 
@@ -24,13 +24,13 @@ def large_exchange(comm):
 
 def run(bench):
     for ranks in (4, 16, 64):
-        _, summary = find(bench, 25_000_000, ranks, repeats=1)
+        _, summary = bench.command(*arguments(bench, 25_000_000), ranks=ranks, repeats=1)
         balance = summary["balance"] | {"most_memory_bytes": summary["most_memory_bytes"]}
         print(f"  {ranks} ranks: {json.dumps(balance)}")
     bench.report("largest rank over the mean, 64 ranks", balance["most_over_mean"], "≤ 1.1")
     bench.report("ghosts, in per cent", 100 * balance["ghost_fraction"], "< 3")
 
-    seconds, summary = find(bench, 100_000_000, 2, repeats=1)
+    seconds, summary = bench.command(*arguments(bench, 100_000_000), ranks=2, repeats=1)
     memory = summary["total_memory_bytes"] / summary["n_rows"]
     bench.report(
         "100 million on 2 ranks: bytes a galaxy", memory, "", f"{seconds:.1f} s: {stages(summary)}"

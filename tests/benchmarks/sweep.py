@@ -24,9 +24,7 @@ def run(bench):
         f"sample 6 ({len(sample):,}) on one core, in baseline runs", seconds / peer, "≤ 25", detail
     )
 
-    runs = {
-        ranks: bench.command("sweep", large, *SWEEP, ranks=ranks, repeats=1) for ranks in (1, 2)
-    }
+    runs = bench.on_one_and_two_ranks("sweep", large, *SWEEP, repeats=2)
     count = runs[1][1]["n_galaxies"]
     bench.report(f"2 ranks over 1, {count:,} galaxies", runs[1][0] / runs[2][0], "≥ 1.4")
     bench.report(

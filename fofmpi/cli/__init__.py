@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import ctypes
+import gc
 import os
 from collections.abc import Sequence
 
@@ -19,6 +21,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
     _keep_freed_memory()
+    # Imports make many objects and no garbage, and at the exit none is worth collecting.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     from fofmpi.cli.dispatch import run
 
     return run(arguments)

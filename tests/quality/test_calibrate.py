@@ -23,6 +23,13 @@ def test_a_calibration_holds_on_a_mock_from_another_seed():
     assert brier < of_a_constant
 
 
+def test_it_warns_when_its_rich_groups_are_a_few_haloes_repeated(calibration, small_mock):
+    haloes = calibration.meta["n_rich_haloes"]
+    masses = fofmpi.read(small_mock).galaxies["true_mass"].data
+    assert 0 < haloes <= len(np.unique(masses[masses > 1e13]))
+    assert any(f"only {haloes} different haloes" in it for it in calibration.summary["warnings"])
+
+
 def test_it_serves_at_any_h0_and_flags_groups_outside_its_range(calibration, small_mock):
     found, in_h_units = (
         fofmpi.find_groups(small_mock, sample=4, calibration=calibration, h0=h0).groups

@@ -35,15 +35,15 @@ def write_at(path: Path, data: np.ndarray, offset: int) -> None:
     if len(data) == 0:
         return
     with path.open("r+b", buffering=0) as file:
-        descriptor, done = file.fileno(), 0
-        if not _is_on_local_disk(descriptor):
+        descriptor, done, window = file.fileno(), 0, piece_bytes()
+        if not (is_local := _is_on_local_disk(descriptor)):
             # On NFS, a lock keeps two nodes from writing back each other's part of a shared page.
             with suppress(OSError):
                 fcntl.lockf(file, fcntl.LOCK_EX, len(data), offset)
-        elif 4 * len(data) >= piece_bytes():
-            done = _write_mapped(descriptor, data, offset)
+        write = _write_without_queueing if is_local and 4 * len(data) >= window else os.pwrite
         while done < len(data):
-            done += os.pwrite(descriptor, data[done : done + piece_bytes()].data, offset + done)
+            piece = data[done : done + window - (offset + done) % window]
+            done += write(descriptor, piece.data, offset + done)
 
 
 def flush_to_server(path: Path) -> None:
@@ -58,22 +58,26 @@ def _is_on_local_disk(descriptor: int) -> bool:
     return Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}").exists()
 
 
-def _write_mapped(descriptor: int, data: np.ndarray, offset: int) -> int:
-    """Copy into the file's pages, since ranks that call pwrite queue for the file's one lock.
+def _write_without_queueing(descriptor: int, piece: memoryview, offset: int) -> int:
+    """pwrite is the fastest way, but serves one rank at a time. The others map the file's pages."""
+    try:
+        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, 1)
+    except OSError:
+        with suppress(OSError, ValueError):  # pwrite will then report the cause
+            return _write_mapped(descriptor, piece, offset)
+        return os.pwrite(descriptor, piece, offset)
+    try:
+        return os.pwrite(descriptor, piece, offset)
+    finally:
+        fcntl.lockf(descriptor, fcntl.LOCK_UN, 1)
 
-    Return how many bytes are done. After any failure pwrite goes on, and reports the cause.
-    """
-    window, done = -(-piece_bytes() // mmap.PAGESIZE) * mmap.PAGESIZE, 0
-    with suppress(OSError, ValueError):
-        while done < len(data):
-            skipped = (offset + done) % mmap.PAGESIZE
-            piece = data[done : done + window - (offset + done) % window]
-            start = offset + done - skipped
-            with mmap.mmap(descriptor, skipped + len(piece), offset=start) as pages:
-                with suppress(OSError):
-                    pages.madvise(_MADV_HUGEPAGE)
-                # This fails with an error where touching the pages would end the process.
-                pages.madvise(_MADV_POPULATE_WRITE)
-                pages[skipped:] = piece.data
-            done += len(piece)
-    return done
+
+def _write_mapped(descriptor: int, piece: memoryview, offset: int) -> int:
+    skipped = offset % mmap.PAGESIZE
+    with mmap.mmap(descriptor, skipped + len(piece), offset=offset - skipped) as pages:
+        with suppress(OSError):
+            pages.madvise(_MADV_HUGEPAGE)
+        # This fails with an error where touching the pages would end the process.
+        pages.madvise(_MADV_POPULATE_WRITE)
+        pages[skipped:] = piece
+    return len(piece)

@@ -19,7 +19,8 @@ dt, figcaption, footer { color: #555; }
 dd { margin: 0; overflow-wrap: anywhere; }
 .scrolls { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2rem 0.7rem; text-align: left; border-bottom: 1px solid #ddd; }
+th, td { padding: 0.2rem 0.45rem; text-align: left; border-bottom: 1px solid #ddd; }
+th { font-size: 0.9em; }
 td:not(:last-child) { white-space: nowrap; }
 figure { margin: 2rem 0; }
 img { max-width: 100%; max-height: 90vh; }

@@ -150,7 +150,8 @@ def _add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any
             )
             if key in chosen
         ]
-        rows = [["goal", "b_perp (as good)", "b_par (as good)", *map(_with_unit, keys), "rule"]]
+        rows = [["goal", "b_perp (as good)", "b_par (as good)", *map(_with_unit, keys)]]
+        rules = [["goal", "rule"]]
         for row, goal in enumerate(chosen["goal"]):
             lengths = [
                 "{:.3g} ({:.3g}–{:.3g})".format(
@@ -158,15 +159,10 @@ def _add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any
                 )
                 for it in ("b_perp", "b_par")
             ]
-            rows.append(
-                [
-                    goal.decode(),
-                    *lengths,
-                    *(shown(chosen[key][row], ".2f") for key in keys),
-                    chosen["rule"][row].decode(),
-                ]
-            )
-        section.tables.append(("Recommended lengths", rows))
+            scores = [shown(chosen[key][row], ".2f") for key in keys]
+            rows.append([goal.decode(), *lengths, *scores])
+            rules.append([goal.decode(), chosen["rule"][row].decode()])
+        section.tables += [("Recommended lengths", rows), ("How they were chosen", rules)]
     section.plots += contour_plots(values)
     if "scan_b_par" in values:
         caption = "Reliability and mass bias along b_par, at b_perp = 0.1, with jackknife errors."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import zlib
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,15 @@ class InputTable:
         if (column := self.find(role, given, pattern)) is None:
             raise names.not_found(what, role, self.columns, self.name)
         return column
+
+    def require_unaided(self, pattern: str, usual: str) -> str:
+        """For a table whose columns no option can name."""
+        with suppress(InputError):
+            return self.require(usual, None, pattern, usual)
+        raise InputError(
+            f'{self.name}: needs one column for "{usual}". Give it that name. Its columns are '
+            f"{names.listing(self.columns)}."
+        )
 
     def read(
         self, requests: Mapping[str, Request], converters: Mapping[str, Converter] | None = None

@@ -113,7 +113,10 @@ def local_densities(
         radial = _from_counts(counted, weights, z, sample) * parents / steradians
     density = np.ones(len(kept))
     density[kept] = radial * completeness
-    cause = "n(z) is {value} at this redshift. Check its source, or set --z-min and --z-max."
+    cause = (
+        "n(z) is {value} at this redshift. Check that its source spans the sample, or set --z-min "
+        "and --z-max."
+    )
     sample.table.refuse(~(np.isfinite(density) & (density > 0)), density, cause)
     return density
 
@@ -168,7 +171,7 @@ def _from_counts(
 
 def _random_redshifts(path: str, world: World) -> tuple[np.ndarray, np.ndarray]:
     table = InputTable(path, FormatOptions(), world)
-    z = table.read({"z": Request(table.require("z", None, USUAL_NAMES["z"], "redshift"))})["z"]
+    z = table.read({"z": Request(table.require_unaided(USUAL_NAMES["z"], "z"))})["z"]
     z = z[(z > 0) & (z < 20)]
     return z, np.ones(len(z), np.int64)
 
@@ -182,11 +185,18 @@ def _from_table(path: str, z: np.ndarray, h: float, world: World) -> np.ndarray:
 
     table = InputTable(path, FormatOptions(), world)
     patterns = {"z": f"{USUAL_NAMES['z']}|zmid|1", "density": "density|n|nz|nbar|2"}
-    requests = {role: Request(table.require(role, None, it, role)) for role, it in patterns.items()}
+    requests = {role: Request(table.require_unaided(it, role)) for role, it in patterns.items()}
     block = table.read(requests, {"density": per_cubic_mpc})
-    redshift, density = np.concatenate(world.gather(np.array(list(block.values()))), axis=1)
+    rows = np.array([block["z"], block["density"]])
+    filled = ~np.isnan(rows).all(axis=0)
+    for role, values in block.items():
+        cause = f"the {role} is {{value}}, but must be a number from 0 up."
+        table.refuse(filled & ~(np.isfinite(values) & (values >= 0)), values, cause)
+    redshift, density = np.concatenate(world.gather(rows[:, filled]), axis=1)
     if not np.all(np.diff(redshift) > 0):
         raise InputError(f"{path}: its redshifts must rise from row to row.")
+    if len(redshift) == 0:
+        raise InputError(f"{path}: all its rows are blank.")
     return np.interp(z, redshift, density, left=np.nan, right=np.nan)
 
 

@@ -47,7 +47,7 @@ def read_directions(path: str, world: World, progress: Progress) -> Columns:
     """The `ra` and `dec` of a table with usual names, less its blank rows."""
     table = InputTable(path, FormatOptions(), world)
     kinds = {"ra": Kind.RA, "dec": Kind.DEC}
-    chosen = {role: table.require(role, None, USUAL_NAMES[role], role) for role in kinds}
+    chosen = {role: table.require_unaided(USUAL_NAMES[role], role) for role in kinds}
     columns = table.read(
         {role: Request(chosen[role], kinds[role]) for role in kinds}, dict.fromkeys(kinds, as_angle)
     )

@@ -63,6 +63,19 @@ def test_a_density_table_is_read_in_its_own_unit(tmp_path, unit):
         densities(table, density_table=path)
 
 
+def test_a_density_table_may_have_blank_rows_but_no_half_rows(tmp_path):
+    table, path = thinning_survey(500)[0], tmp_path / "nz.csv"
+    path.write_text("z,density\n0,0.01\n,\n1,0.01\n,\n")
+    np.testing.assert_allclose(densities(table, density_table=path), 0.01)
+    for text, cause in [
+        ("z,density\n0,0.01\n0.5,\n1,0.01\n", "line 3: the density is nan"),
+        ("z,count\n0,0.01\n1,0.01\n", 'needs one column for "density"'),
+    ]:
+        path.write_text(text)
+        with pytest.raises(fofmpi.InputError, match=cause):
+            densities(table, density_table=path)
+
+
 def test_n_of_z_from_a_schechter_function_with_a_k_correction():
     table = {"ra": [110, 120], "dec": [5, 9], "z": np.array([0.05, 0.2]), "rmag": [15, 17]}
     found = densities(table, schechter=(0.005, -21.2, -1.1), flux_limit=18, k_polynomial=(0, 1.5))

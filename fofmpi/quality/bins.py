@@ -25,7 +25,9 @@ class Bins:
         }
         # The kernel counts by true mass, estimated mass and richness at once. Index 0 is no bin.
         self.joint_shape = 1 + masses, 1 + masses, 1 + len(self.richness)
-        self.table_starts = np.array([1, 1 + masses, 1 + 2 * masses])
+        self.table_starts = np.array(
+            [it.start for it in self.tables.values() if isinstance(it, slice)]
+        )
 
     def by_table(self, joint: np.ndarray) -> np.ndarray:
         """Turn counts by [region, *joint_shape, counter] into [region, bin, counter]."""

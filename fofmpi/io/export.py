@@ -12,8 +12,7 @@ import numpy as np
 from fofmpi.errors import InputError
 from fofmpi.io.claim import whole_file
 from fofmpi.io.job import start_job
-from fofmpi.io.result import Result, read
-from fofmpi.io.table import input_paths
+from fofmpi.io.result import Result, input_paths, read
 from fofmpi.options import suggestion
 from fofmpi.progress import Progress
 

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from fofmpi.io.output import Output, open_output
-from fofmpi.io.result import Result
-from fofmpi.io.table import input_paths
+from fofmpi.io.result import Result, input_paths
 from fofmpi.parallel.memory import peak_memory
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress

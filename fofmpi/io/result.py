@@ -91,6 +91,14 @@ class Result(Mapping[str, Any]):
         return table.Table([column(path) for path in paths], meta=self.meta, copy=False)
 
 
+def input_paths(inputs: Any) -> list[str]:
+    """The files that `inputs` names: none, if it is a table in memory."""
+    if isinstance(inputs, Result):
+        return [inputs.path] if inputs.path else []
+    listed = inputs if isinstance(inputs, list | tuple) else [inputs]
+    return [os.fspath(path) for path in listed if isinstance(path, str | os.PathLike)]
+
+
 def table_unit(unit: str) -> Any:
     from astropy import units
 

@@ -15,7 +15,7 @@ from fofmpi.io import names
 from fofmpi.io.formats.detect import open_file
 from fofmpi.io.formats.memory import open_memory
 from fofmpi.io.reading import reading
-from fofmpi.io.result import Result, open_ours
+from fofmpi.io.result import Result, input_paths, open_ours
 from fofmpi.io.source import FormatOptions, Kind, Request, Source
 from fofmpi.kernels.text import plain_integers
 from fofmpi.parallel.exchange import Columns, even_out, require_room
@@ -23,14 +23,6 @@ from fofmpi.parallel.world import World
 
 # Takes a column's values and its unit in one file, and returns them in the standard unit.
 Converter = Callable[[np.ndarray, str], np.ndarray]
-
-
-def input_paths(inputs: Any) -> list[str]:
-    """The files that `inputs` names: none, if it is a table in memory."""
-    if isinstance(inputs, Result):
-        return [inputs.path] if inputs.path else []
-    listed = inputs if isinstance(inputs, list | tuple) else [inputs]
-    return [os.fspath(path) for path in listed if isinstance(path, str | os.PathLike)]
 
 
 class InputTable:

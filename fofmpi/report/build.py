@@ -13,7 +13,7 @@ import matplotlib as mpl
 from fofmpi.errors import InputError
 from fofmpi.io.claim import make_folder, whole_file
 from fofmpi.io.job import start_job
-from fofmpi.io.table import input_paths
+from fofmpi.io.result import input_paths
 from fofmpi.report.page import figure_name, render
 from fofmpi.report.panel import STYLE, Plot
 from fofmpi.report.sections import describe_file

@@ -61,7 +61,7 @@ def run(arguments: Sequence[str] | None) -> int:
             time.sleep(_GRACE_SECONDS)  # or the launcher may end the first rank before it speaks
             return 2
         return _report(error)
-    world.on_long_wait = lambda error: world.comm.Abort(_report(error))
+    world.on_long_wait = lambda error: _abort(world, error)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
@@ -119,6 +119,12 @@ def _leave(world: World, number: int) -> int:
     return 128 + number
 
 
+def _abort(world: World, error: Exception) -> None:
+    status = _report(error)
+    time.sleep(_GRACE_SECONDS)  # at an abort, a launcher drops the output it has not yet passed on
+    world.comm.Abort(status)
+
+
 def _status(error: Exception) -> int:
     return 2 if isinstance(error, InputError) else 1
 
@@ -129,5 +135,5 @@ def _report(error: Exception) -> int:
     elif isinstance(error, InputError | RunError):
         say("error", "\n".join([str(error), *getattr(error, "__notes__", [])]))
     else:
-        traceback.print_exception(error)
+        sys.stderr.write("".join(traceback.format_exception(error)))
     return _status(error)

@@ -54,7 +54,7 @@ class World:
             if waited > 1e-3:
                 time.sleep(min(waited / 100, 1e-3))
             if error is not None and waited > 5 and self.on_long_wait:
-                self.on_long_wait(error)
+                self.on_long_wait(_portable(error, self.rank))
 
     def sum(self, values: Any) -> Any:
         """Add whole numbers. A sum of floats would depend on the rank count, so it is refused."""

@@ -62,7 +62,7 @@ def test_an_exception_on_one_rank(inputs, output, command, stage):
 def test_an_exception_does_not_wait_for_busy_ranks(inputs, output):
     fault = "exception while others work"
     done = failure(start(fault, "link", 1, "find", *inputs["find"], "-o", output), output)
-    assert "injected" in done.stderr
+    assert done.stderr.count("error: Rank 1 failed: ZeroDivisionError: injected") == 1
 
 
 @pytest.mark.parametrize(("command", "stage"), EVERY_STAGE)

@@ -123,6 +123,7 @@ def _abort(world: World, error: Exception) -> None:
     status = _report(error)
     time.sleep(_GRACE_SECONDS)  # at an abort, a launcher drops the output it has not yet passed on
     world.comm.Abort(status)
+    os._exit(status)  # MPICH's abort may return before the launcher has acted
 
 
 def _status(error: Exception) -> int:

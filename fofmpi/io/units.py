@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
+from collections import Counter
 
 _NONE = {"", "-", "--", "---", "none", "dimensionless", "unitless"}
 # The usual spellings, which spare importing astropy.
@@ -19,6 +20,14 @@ _FACTORS = {
     "Mpc": {"mpc": 1.0, "cmpc": 1.0, "kpc": 1e-3, "ckpc": 1e-3},
     "mag": dict.fromkeys(["mag", "mags", "abmag", "mag(ab)", "magnitude"], 1.0),
 }
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−", "0123456789--")
+_SCALE = re.compile(r"10(?:\^|\*\*|\+)[({]?\+?(?P<exponent>\d\d?)[)}]?|\d+\.?\d*(?:[eE][+-]?\d+)?")
+# A power has one digit, so that h70 is refused rather than read as one.
+_TERM = re.compile(
+    r"""[\s.*]* (?P<slash>/)? \s* (?: (?P<name>[A-Za-z_☉]+) | \( (?P<bracket>[^()]*) \) )
+    (?: (?:\^|\*\*)? (?P<power> [+-]?\d | \([+-]?\d\) | \{[+-]?\d\} ) )? \s*""",
+    re.VERBOSE,
+)
 
 
 def tidy_unit(unit: object) -> str:
@@ -47,7 +56,8 @@ def factor_to(unit: str, target: str) -> float | None:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return float(units.Unit(unit, format=style).to(target))
+                factor = float(units.Unit(unit, format=style).to(target))
+                return factor if factor > 0 else None
         except (ValueError, TypeError):
             continue
     return None
@@ -59,11 +69,36 @@ def split_logarithm(unit: str) -> tuple[bool, str]:
     return (True, match[1] or match[2] or "") if match else (False, unit)
 
 
-def split_little_h(unit: str) -> tuple[int, str]:
-    """The power of h in a unit such as Msun/h or h^-2 Msun, and the rest of the unit."""
-    power = r"(?:\^|\*\*)?[({]?(-?\d)[)}]?"
-    match = re.search(rf"(/)?\s*\b(?:littleh|h)(?:{power})?(?![\w:])", unit)
-    if not match:
-        return 0, unit
-    rest = (unit[: match.start()] + " " + unit[match.end() :]).strip(" .*")
-    return int(match[2] or 1) * (-1 if match[1] else 1), rest
+def factor_with_h(unit: str, target: str, h: float) -> float | None:
+    """As `factor_to`, for units that may hold powers of h, such as 1e10 Msun/h or (Mpc/h)^-3."""
+    text = tidy_unit(unit).translate(_SUPERSCRIPTS).replace("littleh", "h")
+    if not re.search(r"(?<![^\W\d])h(?![^\W\d])", text):
+        return factor_to(unit, target)
+    scale = 1.0
+    if number := _SCALE.match(text):
+        scale = 10.0 ** int(number["exponent"]) if number["exponent"] else float(number[0])
+        text = text[number.end() :]
+    if (powers := _powers(text)) is None:
+        return None
+    h_power = powers.pop("h", 0)
+    rest = " ".join(name if power == 1 else f"{name}{power}" for name, power in powers.items())
+    factor = factor_to(rest, target) if rest and 0 < scale < math.inf else None
+    return factor and factor * scale * h**h_power
+
+
+def _powers(text: str) -> Counter[str] | None:
+    """The power of each name in a product, or None if it is malformed or can be read two ways."""
+    total: Counter[str] = Counter()
+    divided = False
+    while text:
+        if not (term := _TERM.match(text)):
+            return None
+        inner = Counter([term["name"]]) if term["name"] else _powers(term["bracket"])
+        # In 1/Mpc3 h-3, the h may be above the line or below it.
+        if not inner or (divided and "h" in inner and not term["slash"]):
+            return None
+        divided |= bool(term["slash"])
+        power = int((term["power"] or "1").strip("(){}")) * (-1 if term["slash"] else 1)
+        total.update({name: power * count for name, count in inner.items()})
+        text = text[term.end() :]
+    return total

@@ -11,7 +11,7 @@ from fofmpi.errors import InputError
 from fofmpi.io import names
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import Converter, InputTable
-from fofmpi.io.units import factor_to, split_little_h, split_logarithm
+from fofmpi.io.units import factor_with_h, split_logarithm
 from fofmpi.mock.box_options import BoxOptions
 from fofmpi.mock.galaxy_box import wrapped
 from fofmpi.mock.layouts import LAYOUTS, TRUE_VIRIAL_MASSES
@@ -148,11 +148,11 @@ class SimulationTable:
 
         def convert(values: np.ndarray, own_unit: str) -> np.ndarray:
             unit = given or own_unit or self.units[quantity]
-            power, plain = split_little_h(split_logarithm(unit)[1])
-            if (factor := factor_to(plain, target)) is None:
+            factor = factor_with_h(split_logarithm(unit)[1], target, self.cosmology.h)
+            if factor is None:
                 raise InputError(f'is in "{unit}", which cannot be turned into {target}.')
             values = 10 ** np.minimum(values, 300) if logarithm else values
-            return values * (factor * self.cosmology.h**power)
+            return values * factor
 
         return convert
 

@@ -13,7 +13,7 @@ from fofmpi.io import names
 from fofmpi.io.names import USUAL_NAMES
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import Converter, InputTable
-from fofmpi.io.units import factor_to, split_little_h, split_logarithm
+from fofmpi.io.units import factor_to, factor_with_h, split_logarithm
 from fofmpi.options import Options, option
 from fofmpi.progress import Progress
 
@@ -143,10 +143,8 @@ def as_solar_masses(logarithm: bool, h: float) -> Converter:
     """Zero, negative and absurd masses are the usual ways to write a missing one."""
 
     def convert(values: np.ndarray, unit: str) -> np.ndarray:
-        h_power, unit = split_little_h(split_logarithm(unit)[1])
-        if (factor := factor_to(unit, "solMass")) is None:
-            raise InputError(f'is in "{unit}", which is no unit of mass that astropy knows.')
-        factor *= h**h_power
+        if (factor := factor_with_h(split_logarithm(unit)[1], "solMass", h)) is None:
+            raise InputError(f'is in "{unit}", but must be in a unit such as Msun or 1e10 Msun/h.')
         if not logarithm:
             values = blank_where(values, (values <= 0) | np.isinf(values))
             return values if factor == 1 else values * factor

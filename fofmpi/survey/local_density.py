@@ -13,7 +13,7 @@ from fofmpi.errors import InputError
 from fofmpi.io.names import USUAL_NAMES
 from fofmpi.io.source import FormatOptions, Request
 from fofmpi.io.table import InputTable
-from fofmpi.io.units import factor_to, split_little_h
+from fofmpi.io.units import factor_with_h
 from fofmpi.options import Options, option
 from fofmpi.parallel.grouping import Grouping
 from fofmpi.parallel.world import World
@@ -178,10 +178,9 @@ def _random_redshifts(path: str, world: World) -> tuple[np.ndarray, np.ndarray]:
 
 def _from_table(path: str, z: np.ndarray, h: float, world: World) -> np.ndarray:
     def per_cubic_mpc(values: np.ndarray, unit: str) -> np.ndarray:
-        h_power, rest = split_little_h(unit.replace("(h/Mpc)^3", "h3 Mpc-3"))
-        if (factor := factor_to(f"1{rest}" if rest.startswith("/") else rest, "Mpc-3")) is None:
+        if (factor := factor_with_h(unit, "Mpc-3", h)) is None:
             raise InputError(f'is in "{unit}", but must be in a unit such as Mpc-3 or h3 Mpc-3.')
-        return values * factor * h**h_power
+        return values * factor
 
     table = InputTable(path, FormatOptions(), world)
     patterns = {"z": f"{USUAL_NAMES['z']}|zmid|1", "density": "density|n|nz|nbar|2"}

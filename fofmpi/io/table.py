@@ -6,7 +6,7 @@ import os
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from fofmpi.io.formats.memory import open_memory
 from fofmpi.io.reading import reading
 from fofmpi.io.result import Result, input_paths, open_ours
 from fofmpi.io.source import FormatOptions, Kind, Request, Source
+from fofmpi.io.units import factor_to
 from fofmpi.kernels.text import plain_integers
 from fofmpi.parallel.exchange import Columns, even_out, require_room
 from fofmpi.parallel.world import World
@@ -74,6 +75,20 @@ class InputTable:
     def unit(self, column: str) -> str:
         return self.sources[0].units[column]
 
+    def units(self, column: str) -> dict[str, str]:
+        """Each unit that the files give a column, and the first file to give it."""
+        return {it.units[self._name_in(it, column)]: it.name for it in reversed(self.sources)}
+
+    def refuse_units(self, column: str, *two_units: str) -> NoReturn:
+        files = self.units(column)
+        first, second = (
+            f'"{unit}" in {files[unit]}' if unit else f"no unit in {files[unit]}"
+            for unit in two_units
+        )
+        raise InputError(
+            f'Column "{column}" has {first}, but {second}.\nGive it the same unit in every file.'
+        )
+
     def find(self, role: str, given: str | None, pattern: str = "") -> str | None:
         """The column named by the user, else the only one with a usual name. "none" is none."""
         if given is None:
@@ -101,6 +116,8 @@ class InputTable:
         self, requests: Mapping[str, Request], converters: Mapping[str, Converter] | None = None
     ) -> Columns:
         """Read this rank's block. Blocks follow each other in rank order."""
+        for key, request in requests.items():
+            self._check_units(request.column, (converters or {}).get(key))
         parts: list[Columns] = []
         counts = np.zeros(len(self.sources) + 1, np.int64)
         for number, (source, start, stop) in enumerate(self._shares()):
@@ -146,6 +163,19 @@ class InputTable:
             others = f"\n{count:,} rows are like this." if count > 1 else ""
             shown = f"{value:.10g}" if isinstance(value, float) else repr(value)
             raise InputError(f"{place}: {cause.replace('{value}', shown)}{others}")
+
+    def _check_units(self, column: str, convert: Converter | None) -> None:
+        """Files may differ in a unit only where it is clear how to bring them to one."""
+        units = self.units(column)
+        named = [unit for unit in units if unit]
+        if convert is None:
+            for unit in named[1:]:
+                if factor_to(unit, named[0]) != 1:
+                    self.refuse_units(column, unit, named[0])
+        elif "" in units:  # that file may mean the usual unit, or the unit of the others
+            for unit in named:
+                if not _converts_as_if_absent(unit, convert):
+                    self.refuse_units(column, unit, "")
 
     def _shares(self) -> list[tuple[Source, int, int]]:
         if not self.paths:
@@ -203,6 +233,12 @@ class InputTable:
             raise InputError(
                 "Every rank passed the same table. With comm, each passes its own rows."
             )
+
+
+def _converts_as_if_absent(unit: str, convert: Converter) -> bool:
+    with suppress(InputError):  # reading reports this, with the file
+        return np.allclose(convert(np.ones(1), unit), convert(np.ones(1), ""), 1e-9, 0, True)
+    return True
 
 
 def _read_converted(

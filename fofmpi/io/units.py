@@ -66,7 +66,22 @@ def factor_to(unit: str, target: str) -> float | None:
 def split_logarithm(unit: str) -> tuple[bool, str]:
     """Whether a unit is that of a logarithm, as in dex(solMass) or [Msun], and of what."""
     match = re.fullmatch(r"(?:dex|log10|log|lg)\s*[(\[]?(.*?)[)\]]?|\[(.*)\]", unit, re.IGNORECASE)
-    return (True, match[1] or match[2] or "") if match else (False, unit)
+    if not match:
+        return False, unit
+    return True, re.sub(r"^M[\w*]*\s*/\s*(?=M)", "", match[1] or match[2] or "")  # log(M*/Msun)
+
+
+def magnitude_convention(unit: str) -> tuple[float, bool] | None:
+    """The factor to magnitudes and whether they are M - 5 log h, or None for a flux or the like.
+
+    Other words pass, since headers name bands and systems where a unit would stand.
+    """
+    text, with_h = re.subn(
+        r"[-−+]?5\*?(?:log(?:10)?|lg)\(?h\)?$", "", unit.lower().replace(" ", "")
+    )
+    if re.search(r"magg|jy|erg|arcsec|arcmin|lum|l_?(?:sun|sol|☉)|count|log|/", text):
+        return None
+    return 1e-3 if text == "mmag" else 1.0, bool(with_h)
 
 
 def factor_with_h(unit: str, target: str, h: float) -> float | None:

@@ -13,7 +13,6 @@ from fofmpi.mock.simulation_table import SimulationTable
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.grouping import Grouping
 from fofmpi.survey.checks import Checker
-from fofmpi.survey.columns import as_magnitude
 
 _HOST_POSITION = ("host_x", "host_y", "host_z")
 
@@ -147,13 +146,12 @@ def _magnitudes(
         )
     if "luminosity" in columns:
         light = columns.pop("luminosity")
-        columns["mag"] = SUN_MAG - 2.5 * np.log10(np.where(light > 0, light, np.nan))
+        mag = SUN_MAG - 2.5 * np.log10(np.where(light > 0, light, np.nan))
+        columns["mag"] = source.magnitude_converter()(mag, "")
     elif "mag" in columns:
-        checker.magnitudes("mag", as_magnitude(columns["mag"], ""))
+        checker.magnitudes("mag", columns["mag"])
     else:
         return match_abundance(
             stellar_mass, source.size**3, source.cosmology.h, source.table.world
         ), "abundance matching"
-    source.units["mag"] = source.options.mag_unit or source.layout.units.get("mag", "mag")
-    offset = 0 if source.units["mag"] == "mag" else 5 * np.log10(source.cosmology.h)
-    return as_magnitude(columns["mag"], "") + offset, "the input"
+    return columns["mag"], "the input"

@@ -19,7 +19,7 @@ from fofmpi.options import flag
 from fofmpi.parallel.exchange import Columns
 from fofmpi.progress import Progress
 from fofmpi.survey.checks import Checker
-from fofmpi.survey.columns import is_logarithm
+from fofmpi.survey.columns import as_magnitudes, is_logarithm
 
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
 _LABELS = ("host", "id", "type", "parent")
@@ -114,6 +114,8 @@ class SimulationTable:
             for role, column in self.chosen.items()
         }
         converters = {role: self._converter(role) for role in _QUANTITIES if role in self.chosen}
+        if "mag" in self.chosen:
+            converters["mag"] = self.magnitude_converter(self.table.unit(self.chosen["mag"]))
         size = self.options.box_size or self.recorded.get("box_size")
         columns = self.table.read(requests, converters)
         for role in (*POSITION, *VELOCITY):
@@ -131,6 +133,11 @@ class SimulationTable:
             )
         return columns
 
+    def magnitude_converter(self, unit_in_file: str = "") -> Converter:
+        given, convert = self.options.mag_unit, as_magnitudes(self.cosmology.h)
+        self.units["mag"] = given or unit_in_file or self.layout.units.get("mag", "mag")
+        return lambda values, own_unit: convert(values, given or own_unit or self.units["mag"])
+
     def _converter(self, role: str) -> Converter:
         """The unit is the user's, else the file's, else the layout's. None is ever guessed."""
         quantity, target = _QUANTITIES[role]
@@ -144,6 +151,7 @@ class SimulationTable:
             )
         self.units[quantity] = given or self.table.unit(column) or usual[quantity] or ""
         scale = self.options.mass_scale if role == "mass" else None
+        scale = scale or ("log" if split_logarithm(given or "")[0] else None)
         logarithm = target == "solMass" and is_logarithm(self.table, column, scale)
 
         def convert(values: np.ndarray, own_unit: str) -> np.ndarray:

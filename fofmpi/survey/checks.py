@@ -79,7 +79,7 @@ class Checker:
 
     def masses(self, mass: np.ndarray, logarithm: bool) -> None:
         highest = self.span(mass)[1]
-        if logarithm and highest > 20:
+        if logarithm and highest > 17:
             raise InputError(
                 f"{self._runs('mass', mass)}, which is no logarithm of a mass in M☉.\n"
                 "If it is linear, say so with --mass-scale linear."

@@ -13,7 +13,7 @@ from fofmpi.io import names
 from fofmpi.io.names import USUAL_NAMES
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import Converter, InputTable
-from fofmpi.io.units import factor_to, factor_with_h, split_logarithm
+from fofmpi.io.units import factor_to, factor_with_h, magnitude_convention, split_logarithm
 from fofmpi.options import Options, option
 from fofmpi.progress import Progress
 
@@ -62,7 +62,7 @@ def position_requests(table: InputTable, options: ColumnOptions) -> dict[str, Re
     role, redshift = _redshift_column(table, options)
     if len({ra, dec, redshift}) < 3:
         raise InputError(f"{table.name}: RA, Dec and redshift must be three different columns.")
-    if role == "z" and table.unit(redshift) and factor_to(table.unit(redshift), "km/s"):
+    if role == "z" and all(unit and factor_to(unit, "km/s") for unit in table.units(redshift)):
         role = "cz"
     return {"ra": Request(ra, Kind.RA), "dec": Request(dec, Kind.DEC), role: Request(redshift)}
 
@@ -108,7 +108,12 @@ def id_request(table: InputTable, given: str | None, progress: Progress) -> dict
 def is_logarithm(table: InputTable, column: str, scale: str | None) -> bool:
     if scale is not None:
         return scale == "log"
-    return bool(re.search("log|^lg", column.lower())) or split_logarithm(table.unit(column))[0]
+    if re.search("(?<!cata)(?<!ana)log(?!y)|^lg", column.lower()):
+        return True
+    by_kind = {split_logarithm(unit)[0]: unit for unit in table.units(column)}
+    if len(by_kind) > 1:
+        table.refuse_units(column, *by_kind.values())
+    return True in by_kind
 
 
 def scaled_to(target: str) -> Converter:
@@ -135,8 +140,19 @@ def as_redshift_error(values: np.ndarray, unit: str) -> np.ndarray:
     return blank_where(as_redshift(values, unit) if unit else values, values < 0)
 
 
-def as_magnitude(values: np.ndarray, unit: str) -> np.ndarray:
-    return blank_where(values, (values <= -90) | (values >= 90))
+def as_magnitudes(h: float | None = None) -> Converter:
+    """Absolute magnitudes need `h`, in case they are given as M - 5 log h."""
+
+    def convert(values: np.ndarray, unit: str) -> np.ndarray:
+        factor, with_h = magnitude_convention(unit) or (None, False)
+        if factor is None or (with_h and h is None):
+            allowed = "mag" if h is None else "mag or mag-5logh"
+            raise InputError(f'is in "{unit}", but a magnitude must be in {allowed}.')
+        values = values if factor == 1 else values * factor
+        values = blank_where(values, (values <= -90) | (values >= 90))
+        return values + 5 * np.log10(h) if with_h and h else values
+
+    return convert
 
 
 def as_solar_masses(logarithm: bool, h: float) -> Converter:

@@ -113,9 +113,9 @@ def read_sample(
         "z": reader.scaled_to(""),
         "cz": reader.as_redshift,
         "mass": reader.as_solar_masses(log_mass, cosmology.h),
-        "mag": reader.as_magnitude,
-        "app_mag": reader.as_magnitude,
-        "k": reader.as_magnitude,
+        "mag": reader.as_magnitudes(cosmology.h),
+        "app_mag": reader.as_magnitudes(),
+        "k": reader.as_magnitudes(),
         **(extra_converters or {}),
     }
     columns = table.read(requests, converters)

@@ -4,6 +4,8 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from astropy.table import Table
+from astropy.units import UnrecognizedUnit
 from colossus.halo import concentration, mass_defs
 
 import fofmpi
@@ -108,6 +110,16 @@ def test_any_other_table_is_mapped_by_options():
         "mag_unit": "mag-5logh",
     }
     assert_same_mock(fofmpi.make_mock(table, **OPTIONS | units, **columns, **SURVEY).galaxies)
+
+
+def test_the_unit_of_magnitudes_may_be_the_files_and_that_of_masses_a_logarithm():
+    box = Table(toy_box())
+    box["abs_mag"] -= 5 * np.log10(H)
+    box["abs_mag"].unit = UnrecognizedUnit("mag-5logh")
+    box["m200"] = np.log10(box["m200"] * H)
+    mock = fofmpi.make_mock(box, **OPTIONS | {"mass_unit": "log(Msun/h)"}, **SURVEY)
+    assert mock.meta["unit_mag"] == "mag-5logh"
+    assert_same_mock(mock.galaxies)
 
 
 def test_mini_millennium_gets_the_papers_densities_by_abundance_matching(data):

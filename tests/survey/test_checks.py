@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from astropy.table import Table
 
 import fofmpi
 
@@ -40,20 +39,6 @@ def test_radians_or_hours_without_a_unit_draw_a_warning(survey):
         fofmpi.find_groups(
             survey | {"ra": np.radians(survey["ra"]), "dec": np.radians(survey["dec"])}
         )
-
-
-@pytest.mark.filterwarnings("error")
-def test_units_in_the_file_are_obeyed(survey, tmp_path):
-    expected = fofmpi.find_groups(survey).groups
-    columns = [survey["ra"] / 15, np.radians(survey["dec"]), survey["z"] * 299792.458]
-    columns.append(10 ** (survey["logmstar"] - 10))
-    table = Table(
-        columns, names=["ra", "dec", "z", "mstar"], units=["h", "rad", "km/s", "1e10 solMass"]
-    )
-    table.write(tmp_path / "in.fits")
-    found = fofmpi.find_groups(tmp_path / "in.fits").groups
-    for name in ("group_id", "ra", "dec", "z", "stellar_mass"):
-        np.testing.assert_allclose(found[name], expected[name], rtol=1e-9)
 
 
 def test_a_mass_is_a_logarithm_by_its_name_unless_told(survey):

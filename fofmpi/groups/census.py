@@ -12,6 +12,7 @@ from fofmpi.parallel.exchange import Columns
 
 PERCOLATED_FRACTION = 0.1
 PERCOLATED_MEMBERS = 100
+COINCIDENT_FLAG = 1
 
 
 def census(groups: Columns, by_size: np.ndarray, galaxies: int, job: Job) -> dict[str, Any]:
@@ -36,6 +37,11 @@ def census(groups: Columns, by_size: np.ndarray, galaxies: int, job: Job) -> dic
             f"The largest group holds {members / galaxies:.0%} of the galaxies. Unless this is "
             "the field of one cluster, that is percolation: shorten the lengths, or check the "
             "density."
+        )
+    if coincident := job.world.sum(np.count_nonzero(groups["flags"] & COINCIDENT_FLAG)):
+        job.progress.warn(
+            f"Members have exactly the same position in {coincident:,} of the groups (flag 1). If "
+            "the input lists a galaxy twice, remove the copy, which counts as a member."
         )
     return counts | {f"largest_{name}": value for name, value in largest.items()}
 

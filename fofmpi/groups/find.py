@@ -26,7 +26,7 @@ from fofmpi.io.table import InputTable
 from fofmpi.options import Options, option
 from fofmpi.parallel.exchange import Columns
 from fofmpi.progress import Progress
-from fofmpi.survey.columns import as_redshift_error, column_option, id_request
+from fofmpi.survey.columns import column_option, id_request
 from fofmpi.survey.coverage import known_footprint, outline_of
 from fofmpi.survey.density import Density, DensityOptions, measure_density
 from fofmpi.survey.local_density import LocalDensityOptions
@@ -46,6 +46,7 @@ class CatalogueOptions(Options):
     sun_mag: float = option(4.65, float, "the Sun's absolute magnitude in your band, here SDSS r")
     velocity_error: float = option(0.0, float, "rms error of a velocity, in km/s", least=0)
     z_error: str | None = column_option("or each galaxy's error in redshift")
+    cz_error: str | None = column_option("or its error in cz, in km/s")
     calibration: Any = option(
         None, str, "add masses and odds, by this calibration", metavar="FILE", also=(Result,)
     )
@@ -135,13 +136,15 @@ def _read(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str
     """Return the sample, and how to describe the user's own columns among it."""
     table = InputTable(inputs, options, job.world)
     requests = id_request(table, options.id, job.progress) | options.completeness_request(table)
-    if column := table.find("z_error", options.z_error):
-        requests["z_error"] = Request(column)
+    options.allow_one_of("z_error", "cz_error")
+    for role in options.given("z_error", "cz_error"):
+        if column := table.find(role, getattr(options, role)):
+            requests[role] = Request(column)
     described = {}
     for column in (table.require("keep", name, "", "") for name in options.keep):
         described[f"keep {column}"] = Column(table.unit(column), f'the input\'s column "{column}"')
         requests[f"keep {column}"] = Request(column, Kind.ANY)
-    sample = read_sample(table, options, job.progress, requests, {"z_error": as_redshift_error})
+    sample = read_sample(table, options, job.progress, requests)
     sample.chosen = {role: name for role, name in sample.chosen.items() if role not in described}
     return sample, described
 

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections import Counter
 
-_NONE = {"", "-", "--", "---", "none", "dimensionless", "unitless"}
+_NONE = {"", "-", "--", "---", "none", "dimensionless", "unitless", "redshift"}
 # The usual spellings, which spare importing astropy.
 _FACTORS = {
     "deg": {

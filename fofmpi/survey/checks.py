@@ -11,6 +11,8 @@ from fofmpi.errors import InputError
 from fofmpi.io.table import InputTable
 from fofmpi.progress import Progress
 
+_POSSIBLE = {"mass": (0, 1e17), "mag": (-35, 0), "app_mag": (0, 90), "k": (-9, 9)}
+
 
 @dataclass
 class Checker:
@@ -76,6 +78,28 @@ class Checker:
                 f"{self._runs('z', np.where(z > 0, z, np.nan))}, which looks like a magnitude.\n"
                 "Name the redshift column with --z, for example --z redshift."
             )
+
+    def redshift_errors(self, errors: np.ndarray) -> None:
+        if self._mostly(errors > 0.5, errors > 0):
+            raise InputError(
+                f"{self._runs('z_error', errors)}, which looks like km/s.\n"
+                f"If so, name it with --cz-error {self.chosen['z_error']}."
+            )
+
+    def without_fillers(self, role: str, values: np.ndarray) -> np.ndarray:
+        """Blank what no galaxy can have. Catalogues write 0, -9.99 or 1e20 for a missing value."""
+        least, most = _POSSIBLE[role]
+        impossible = (values <= least) | (values >= most)
+        count, first = self.table.first_where(impossible)
+        if count == 0:
+            return values
+        if role == "mass" and self._mostly(impossible, values > 0):
+            raise InputError(f"{self._runs(role, values)}, which cannot be in M☉. Give it a unit.")
+        self.progress.warn(
+            f'Column "{self.chosen[role]}" is outside {least:g} to {most:g} in {count:,} of its '
+            f"rows, where it is taken as missing. The first is {first}."
+        )
+        return np.where(impossible, np.nan, values)
 
     def masses(self, mass: np.ndarray, logarithm: bool) -> None:
         highest = self.span(mass)[1]

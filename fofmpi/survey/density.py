@@ -17,6 +17,7 @@ from fofmpi.survey.sample import Sample
 
 STRONG_TREND = 3.0  # the densest third of the volume over the sparsest
 FEW_GALAXIES = 1000
+AREA_MISMATCH = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +61,11 @@ def measure_density(
         return Density(sample.count / options.volume, "--volume", options.volume)
     if options.area is not None:
         area, source = min(options.area, FULL_SKY), "--area"
+        if footprint is not None and not 1 / AREA_MISMATCH < area / footprint.area < AREA_MISMATCH:
+            progress.warn(
+                f"--area is {area:.4g} deg², but the survey covers about {footprint.area:.4g} "
+                "deg². The density, and so the lengths, follow --area."
+            )
     elif footprint is not None and not isinstance(footprint, Outline):
         area, source = footprint.area, "the footprint"
     else:

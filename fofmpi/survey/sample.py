@@ -116,6 +116,8 @@ def read_sample(
         "mag": reader.as_magnitudes(cosmology.h),
         "app_mag": reader.as_magnitudes(),
         "k": reader.as_magnitudes(),
+        "z_error": reader.as_redshift_error,
+        "cz_error": lambda values, unit: reader.as_redshift_error(values, unit or "km/s"),
         **(extra_converters or {}),
     }
     columns = table.read(requests, converters)
@@ -124,6 +126,8 @@ def read_sample(
     if "dec" in columns:
         columns["dec"] = reader.blank_where(columns["dec"], columns["dec"] == -99)
     _check(Checker(table, chosen, progress), columns, log_mass)
+    if "cz_error" in columns:
+        columns["z_error"] = columns.pop("cz_error")
 
     _rescale_to_h(columns, table.record.get("h0", cosmology.h0) / cosmology.h0)
     kept, unusable = _usable_rows(table, columns, progress)
@@ -183,6 +187,11 @@ def _check(checker: Checker, columns: Columns, log_mass: bool) -> None:
     for role in ("mag", "app_mag"):
         if role in columns:
             checker.magnitudes(role, columns[role])
+    if "z_error" in columns:
+        checker.redshift_errors(columns["z_error"])
+    for role in ("mag", "app_mag", "k", *(() if log_mass else ("mass",))):
+        if role in columns:
+            columns[role] = checker.without_fillers(role, columns[role])
 
 
 def _usable_rows(table: InputTable, columns: Columns, progress: Progress) -> tuple[np.ndarray, int]:

@@ -24,6 +24,7 @@ def renamed(table, old, new, values=None):
         (lambda t: t | {"logmstar": 10 ** t["logmstar"]}, "--mass-scale linear"),
         (lambda t: t | {"m_r": t["logmstar"] + 6}, "looks like an apparent magnitude"),
         (lambda t: t | {"z": -t["z"]}, "none is usable"),
+        (lambda t: renamed(t, "logmstar", "mstar", 2e33 * 10 ** t["logmstar"]), "cannot be in M☉"),
         (lambda t: t | {"z": t["z"][1:]}, "one length"),
     ],
 )
@@ -49,3 +50,40 @@ def test_a_mass_is_a_logarithm_by_its_name_unless_told(survey):
     np.testing.assert_array_equal(
         fofmpi.find_groups(table, mass_scale="log").groups["stellar_mass"], expected
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "filler"),
+    [("mstar", 1e10, 1e20), ("abs_mag", -20, -45), ("rmag", 16, 0), ("rmag", 16, -9.99)],
+)
+def test_a_filler_value_counts_as_missing(survey, name, usual, filler):
+    filled = np.arange(3000) % 10 == 7
+    tables = [
+        renamed(dict(survey), "logmstar", name, np.where(filled, it, usual))
+        for it in (filler, np.nan)
+    ]
+    with pytest.warns(fofmpi.FofmpiWarning, match=f'"{name}" is outside .* 300 of .* row 7 '):
+        found = fofmpi.find_groups(tables[0]).groups
+    expected = fofmpi.find_groups(tables[1]).groups
+    for column in expected.colnames:
+        np.testing.assert_array_equal(found[column], expected[column])
+
+
+def test_errors_in_km_s_have_their_own_option(survey):
+    table = survey | {"dz": np.full(3000, 1e-4), "dv": np.full(3000, 29.9792458)}
+    with pytest.raises(fofmpi.InputError, match="--cz-error dv"):
+        fofmpi.find_groups(table, z_error="dv")
+    np.testing.assert_allclose(
+        fofmpi.find_groups(table, cz_error="dv").groups["sigma_corrected"],
+        fofmpi.find_groups(table, z_error="dz").groups["sigma_corrected"],
+    )
+
+
+def test_an_area_in_steradians_draws_a_warning(survey):
+    with pytest.warns(fofmpi.FofmpiWarning, match="--area is 0.2 deg², but the survey covers"):
+        fofmpi.find_groups(survey, area=0.2)
+
+
+def test_a_repeated_row_draws_a_warning(survey):
+    with pytest.warns(fofmpi.FofmpiWarning, match="the same position in 1 of the groups"):
+        fofmpi.find_groups({name: np.append(it, it[0]) for name, it in survey.items()})

@@ -57,7 +57,14 @@ class InputTable:
             raise InputError(f"{repeated}: is named twice, which would double its galaxies.")
         mine = self.paths[slice(*self.world.share(len(self.paths)))]
         opened = self.world.gather([open_file(path, options) for path in mine])
-        return [source for part in opened for source in part]
+        sources = [source for part in opened for source in part]
+        if len(sources) > 1 and (ours := [source.name for source in sources if source.record]):
+            raise InputError(
+                f"{ours[0]}: is a file of fofmpi's, whose footprint, cosmology and labels hold for "
+                "it alone, so it cannot be joined to others.\nRun on each file, or join the tables "
+                "that fofmpi export writes."
+            )
+        return sources
 
     def side_table(self, name: str) -> Columns:
         """Another, small table of a file of ours. It is empty if there is none."""

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -87,3 +89,9 @@ def test_an_area_in_steradians_draws_a_warning(survey):
 def test_a_repeated_row_draws_a_warning(survey):
     with pytest.warns(fofmpi.FofmpiWarning, match="the same position in 1 of the groups"):
         fofmpi.find_groups({name: np.append(it, it[0]) for name, it in survey.items()})
+
+
+def test_mocks_are_not_joined_under_the_first_ones_footprint(small_mock, tmp_path):
+    other = shutil.copy(small_mock, tmp_path / "other.h5")
+    with pytest.raises(fofmpi.InputError, match="cannot be joined to others"):
+        fofmpi.find_groups([small_mock, other], sample=4)

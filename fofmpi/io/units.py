@@ -86,8 +86,9 @@ def magnitude_convention(unit: str) -> tuple[float, bool] | None:
 
 def factor_with_h(unit: str, target: str, h: float) -> float | None:
     """As `factor_to`, for units that may hold powers of h, such as 1e10 Msun/h or (Mpc/h)^-3."""
-    text = tidy_unit(unit).translate(_SUPERSCRIPTS).replace("littleh", "h")
-    if not re.search(r"(?<![^\W\d])h(?![^\W\d])", text):
+    text = tidy_unit(unit).translate(_SUPERSCRIPTS)
+    text, has_h = re.subn(r"(?<![^\W\d])(?:littleh|h|H)(?![^\W\d])", "h", text)
+    if not has_h:
         return factor_to(unit, target)
     scale = 1.0
     if number := _SCALE.match(text):

@@ -41,6 +41,12 @@ def known_footprint(
     if (footprint := options.given_footprint(table.world, progress)) is None:
         if table.record.get("format") != "fofmpi mock":
             return None
+        if table.row_count != table.record["n_galaxies"]:
+            progress.warn(
+                f"{table.name}: has {table.row_count:,} rows, but its mock had "
+                f"{table.record['n_galaxies']:,}. The mock's footprint is still used. If you cut "
+                "or joined parts of the sky, give --footprint or --mask."
+            )
         if table.record["footprint"] != "mask":
             return parse_footprint(table.record["footprint"])
         return mask_from(arrays) if (arrays := table.side_table("mask")) else None

@@ -17,7 +17,8 @@ from fofmpi.survey.sample import Sample
 
 STRONG_TREND = 3.0  # the densest third of the volume over the sparsest
 FEW_GALAXIES = 1000
-AREA_MISMATCH = 5
+# A given area over that of the outline. Holes and weights may make it much smaller, but not larger.
+LEAST_AREA_RATIO, MOST_AREA_RATIO = 0.2, 1.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +62,6 @@ def measure_density(
         return Density(sample.count / options.volume, "--volume", options.volume)
     if options.area is not None:
         area, source = min(options.area, FULL_SKY), "--area"
-        if footprint is not None and not 1 / AREA_MISMATCH < area / footprint.area < AREA_MISMATCH:
-            progress.warn(
-                f"--area is {area:.4g} deg², but the survey covers about {footprint.area:.4g} "
-                "deg². The density, and so the lengths, follow --area."
-            )
     elif footprint is not None and not isinstance(footprint, Outline):
         area, source = footprint.area, "the footprint"
     else:
@@ -73,6 +69,8 @@ def measure_density(
             _estimated_area(sample, footprint, progress),
             "the area that the galaxies cover",
         )
+    if options.given("area", "footprint", "mask"):
+        _warn_of_mismatch(area, source, sample, footprint, progress)
     volume = float(area / SQUARE_DEGREES_PER_STERADIAN * sample.cosmology.shell_volume(*z_range))
     return Density(sample.count / volume if volume > 0 else np.nan, source, volume, area)
 
@@ -85,6 +83,20 @@ def _estimated_area(sample: Sample, outline: Footprint | None, progress: Progres
             "Give --area, --volume or --density."
         )
     return np.nan if outline is None else outline.area
+
+
+def _warn_of_mismatch(
+    area: float, source: str, sample: Sample, footprint: Footprint | None, progress: Progress
+) -> None:
+    """Catches steradians, and a whole survey's mask with the galaxies of one field."""
+    if sample.count < FEW_GALAXIES:
+        return
+    outline = footprint if isinstance(footprint, Outline) else outline_of(sample)
+    if outline is not None and not LEAST_AREA_RATIO < area / outline.area < MOST_AREA_RATIO:
+        progress.warn(
+            f"The density, and so the lengths, rest on {source} ({area:.4g} deg²), but the "
+            f"galaxies cover about {outline.area:.4g} deg²."
+        )
 
 
 def _warn_of_trend(sample: Sample, z_range: tuple[float, float], progress: Progress) -> None:

@@ -11,7 +11,7 @@ SPELLINGS = [
     ("Mpc", 1e-3 / H, "kpc/h | ckpc/h | h-1kpc | 1e-3 Mpc/h"),
     ("solMass", 1e10 / H, "10^10 Msun/h | 1e10Msun/h | 1e10/h Msun | 10+10solMass/h"),
     ("solMass", 1e10 / H, "10**10 h-1 Msol | 10^{10} M☉/h | 1.0E+10 M_sun/h | 1e10h-1Msun"),
-    ("solMass", H**-2, "Msun/h^2 | Msun/h/h | h-2.Msun | Msun/(h^2) | h-2Msun | Msun/h²"),
+    ("solMass", H**-2, "Msun/h^2 | Msun/h/h | h-2.Msun | Msun/(h^2) | h-2Msun | MSUN/H²"),
     ("Mpc-3", H**3, "(Mpc/h)^-3 | (h/Mpc)**3 | (h^-1 Mpc)^-3 | 1/(Mpc/h)^3 | 1/(h-3 Mpc3)"),
     ("Mpc-3", H**3, "h^3/Mpc^3 | h^{3} Mpc^{-3} | h³ Mpc⁻³ | h3Mpc-3 | (Mpc/h)-3"),
     ("Mpc-3", 1, "/Mpc3 | 1/Mpc3 | Mpc⁻³"),

@@ -81,9 +81,16 @@ def test_errors_in_km_s_have_their_own_option(survey):
     )
 
 
-def test_an_area_in_steradians_draws_a_warning(survey):
-    with pytest.warns(fofmpi.FofmpiWarning, match="--area is 0.2 deg², but the survey covers"):
-        fofmpi.find_groups(survey, area=0.2)
+@pytest.mark.parametrize("option", [{"area": 0.2}, {"footprint": "full"}])
+def test_an_area_that_is_not_the_galaxies_draws_a_warning(survey, option):
+    with pytest.warns(fofmpi.FofmpiWarning, match="but the galaxies cover about"):
+        fofmpi.find_groups(survey, **option)
+
+
+def test_a_cut_mock_warns_that_it_keeps_its_footprint(small_mock):
+    galaxies = fofmpi.read(small_mock).galaxies
+    with pytest.warns(fofmpi.FofmpiWarning, match="footprint is still used"):
+        fofmpi.find_groups(galaxies[galaxies["ra"] < 180], sample=4)
 
 
 def test_a_repeated_row_draws_a_warning(survey):

@@ -177,6 +177,11 @@ class SimulationTable:
             raise InputError(
                 f"{runs}.\nGive the side of the periodic box, in that unit, with --box-size."
             )
+        if abs(size / (recorded := self.recorded.get("box_size", size)) - 1) > 1e-6:
+            raise InputError(
+                f"{self.table.name}: records a box of {recorded:g} {unit}, not {size:g}. Leave "
+                "--box-size out."
+            )
         self.size = size * in_mpc
         for role in POSITION:
             outside = np.abs(columns[role] / self.size - 0.5) > 0.5 + 1e-6  # float32 rounding

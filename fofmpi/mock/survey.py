@@ -121,6 +121,8 @@ def _choose_box(box: Any, options: MockOptions, job: Job) -> GalaxyBox:
         return build_box(options, job)
     if options.halos is not None:
         raise InputError("Give a box of galaxies or --halos, not both.")
+    if options.faintest != BoxOptions.faintest:
+        raise InputError("--faintest is for model galaxies. A box of galaxies is used whole.")
     with job.progress.stage("read"):
         return read_galaxy_box(
             SimulationTable(InputTable(box, options, job.world), options, job.progress)

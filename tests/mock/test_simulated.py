@@ -145,6 +145,7 @@ def changed(name, row, value):
         (changed("x", 3, np.nan), {}, 'row 3.*"x" has no value'),
         (changed("m200", 5, np.nan), {}, "row 5.*halo mass"),
         (toy_box(), {"box_size": 82}, "do not fill a box of 82 Mpc"),
+        (toy_box(), {"faintest": -19}, "--faintest is for model galaxies"),
         (toy_box(), {"box_size": None}, "--box-size"),
         (toy_box(), {"length_unit": None}, "has no unit.*--length-unit"),
         (toy_box(), {"length_unit": "kpc"}, "of all the matter"),
@@ -159,3 +160,10 @@ def changed(name, row, value):
 def test_a_box_that_cannot_be_is_refused(box, options, message):
     with pytest.raises(fofmpi.InputError, match=message):
         fofmpi.make_mock(box, **OPTIONS | options)
+
+
+def test_a_box_size_must_agree_with_the_one_recorded():
+    box = fofmpi.make_box(box_size=30, faintest=-18)
+    assert fofmpi.make_mock(box, box_size=30, area=5).meta["box_size"] == 30
+    with pytest.raises(fofmpi.InputError, match="records a box of 30 Mpc"):
+        fofmpi.make_mock(box, box_size=30.5, area=5)

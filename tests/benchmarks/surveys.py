@@ -19,7 +19,8 @@ COUNT = 800_000
 def run(bench):
     mock = fofmpi.make_mock(z_min=0.005).galaxies
     mock = mock[np.random.default_rng(0).permutation(len(mock))[:COUNT]]
-    found = fofmpi.find_groups(mock, flux_limited=True, preset="theory").galaxies
+    options = {"flux_limited": True, "preset": "theory", "footprint": mock.meta["footprint"]}
+    found = fofmpi.find_groups(mock, **options).galaxies
     columns = [found["ra"].data, found["dec"].data, Cosmology(73, 0.25).distance(found["z"])]
     columns += [found["link_perp"].data, found["link_par"].data]
     own, _ = best_of(7, fofmpi.link, *columns)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
+from contextlib import suppress
+from pathlib import Path
 
 from fofmpi.errors import InputError
 from fofmpi.parallel.world import World, mpi
@@ -66,7 +69,21 @@ def launched_world() -> World:
             f"repeat the whole run.\nThe launcher is not from the MPI in use ({library_name()}). "
             "Use that MPI's own mpiexec, or srun --mpi=pmi2 for MPICH and --mpi=pmix for Open MPI."
         )
+    _unlink_shared_memory(world)
     return world
+
+
+def _unlink_shared_memory(world: World) -> None:
+    """Take the name off MPICH's segment, so that it goes with the ranks however they end.
+
+    The name comes from the job's id. A requeued job would meet what a killed run had left in it,
+    and fail in MPI_Init.
+    """
+    world.check()  # every rank has mapped it by now
+    with suppress(OSError):
+        mapped = Path("/proc/self/maps").read_text(errors="replace")
+        for path in set(re.findall(r"/dev/shm/mpich_(?:shm|vci)_\w+$", mapped, re.MULTILINE)):
+            Path(path).unlink(missing_ok=True)
 
 
 def library_name() -> str:

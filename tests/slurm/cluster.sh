@@ -10,12 +10,22 @@ ip address add 127.0.0.2/8 dev lo  # Slurm resolves no name while 127.0.0.1 is t
 
 state=$(mktemp -d)
 daemons=()
-trap 'scancel --user=root || true; kill "${daemons[@]}" || true; wait; rm -rf "$state"' EXIT
+stop() {
+    scancel --user=root || true
+    # A job that outlives munged cannot report its end, and slurmd would wait for it for ever.
+    for _ in {1..90}; do [ -z "$(squeue --noheader 2>/dev/null)" ] && break || sleep 0.5; done
+    kill -KILL "${daemons[@]}" || true
+    wait 2>/dev/null
+    rm -rf "$state"
+}
+trap stop EXIT
 chmod 755 "$state"
 host=$(hostname -s)
 export SLURM_CONF=$state/slurm.conf
 cat >"$SLURM_CONF" <<CONF
 ClusterName=test
+# As on a real cluster, ids must not recur: MPICH names its shared memory after them.
+FirstJobId=$(($(date +%s) % 60000000 + 1))
 SlurmctldHost=$host(127.0.0.1)
 AuthInfo=socket=$state/munge.socket
 StateSaveLocation=$state

@@ -38,6 +38,15 @@ def wait_for_all_jobs():
     wait_until(lambda: not slurm("squeue", "--noheader"))
 
 
+def wait_until_pending(job):
+    wait_until(lambda: slurm("squeue", "--noheader", "--format=%t", "--jobs", job) == "PD")
+
+
+def restart(job):
+    wait_until_pending(job)
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # a requeued job waits 2 minutes
+
+
 @pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 @pytest.mark.parametrize("command", ["find", "sweep"])
 def test_the_scripts_for_one_catalogue_and_one_sweep(small_mock, tmp_path, command):
@@ -91,6 +100,22 @@ def test_srun_without_an_mpi_plugin_is_refused(small_mock, tmp_path):
     assert not (tmp_path / "out.h5").exists()
 
 
+def test_a_job_that_was_killed_runs_again_when_requeued(small_mock, tmp_path):
+    (tmp_path / "job.sh").write_text(
+        """#!/bin/bash
+if [ -n "$SLURM_RESTART_COUNT" ]; then exec srun python -m fofmpi "$@"; fi
+srun --kill-on-bad-exit python -m support.faulty kill link 0 "$@" || scontrol requeue $SLURM_JOB_ID
+"""
+    )
+    size = "--ntasks=2", "--mem=2G", f"--export=ALL,PYTHONPATH={launch.TESTS}"
+    command = "find", small_mock, "--sample", 4, "-o", "out.h5"
+    job = slurm("sbatch", "--parsable", "--requeue", *size, "job.sh", *command, cwd=tmp_path)
+    wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job))
+    restart(job)
+    wait_for_all_jobs()
+    assert (tmp_path / "out.h5").exists(), (tmp_path / f"slurm-{job}.out").read_text()
+
+
 def test_submit_quotes_any_name_and_a_warned_job_is_requeued(tmp_path):
     study = tiny_study.write(tmp_path, "it's $(touch x) 100%j.toml")
     folder = tmp_path / 'my "runs"; touch y'
@@ -111,11 +136,11 @@ def test_submit_quotes_any_name_and_a_warned_job_is_requeued(tmp_path):
     task = f"{submitted['job_ids'][0]}_0"
     wait_until(lambda: fofmpi.study_status(folder)["running"])
     slurm("scancel", "--signal=USR1", task)
-    wait_until(lambda: slurm("squeue", "--noheader", "--format=%t", "--jobs", task) == "PD")
+    wait_until_pending(task)
     stopped = fofmpi.study_status(folder)
     assert (stopped["failed"], stopped["running"]) == (0, 0)
     assert stopped["waiting"]
-    slurm("scontrol", "update", f"JobId={task}", "StartTime=now")  # a requeued job waits 2 minutes
+    restart(task)
     wait_for_all_jobs()
     finished = fofmpi.study_status(folder)
     assert (finished["done"], bool(finished["report"])) == (3, True)

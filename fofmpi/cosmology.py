@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,8 @@ from fofmpi.options import Options, option
 DEFAULT_H0 = 70.0
 DEFAULT_OMEGA_M = 0.3
 _STEPS = 8192
+_SERIES_DEGREES, _SERIES_TOLERANCE = (16, 32, 64, 128, 256), 1e-10
+_SERIES_DOMAIN = 0.0, float(np.log1p(HIGHEST_REDSHIFT))
 _LAST_FRACTION = HIGHEST_REDSHIFT / (1 + HIGHEST_REDSHIFT)
 
 
@@ -43,9 +45,12 @@ class CosmologyOptions(Options):
             self.allow_one_of("cosmology", "h0")
             self.allow_one_of("cosmology", "omega_m")
             return Cosmology.from_astropy(self.cosmology, hubble)
-        h0 = self.h0 or recorded.get("h0", DEFAULT_H0)
-        omega_m = self.omega_m or recorded.get("omega_m", DEFAULT_OMEGA_M)
-        return Cosmology(float(h0), float(omega_m), hubble)
+        own = Cosmology.from_record(recorded)
+        h0, omega_m = float(self.h0 or own.h0), float(self.omega_m or own.omega_m)
+        if not own.expansion or omega_m != own.omega_m:
+            return Cosmology(h0, omega_m, hubble)
+        name = own.name if h0 == own.h0 else f"{own.name}, scaled to H0 = {h0:g}"
+        return replace(own, h0=h0, hubble=hubble, name=name)
 
 
 @dataclass(frozen=True)
@@ -68,21 +73,44 @@ class Cosmology:
     """Distances are comoving Mpc, or cz/H0 if `hubble`.
 
     The integral is done here because importing astropy.cosmology takes longer than linking ten
-    million galaxies. An astropy cosmology lends its own expansion rate to the same table.
+    million galaxies. For any model but plain ΛCDM, `expansion` is ln(H/H0) as a Chebyshev series in
+    ln(1 + z), so that a file can hold the model as plain numbers.
     """
 
     h0: float = DEFAULT_H0
     omega_m: float = DEFAULT_OMEGA_M
     hubble: bool = False
-    astropy_model: Any = field(default=None, compare=False)
+    expansion: tuple[float, ...] = ()
+    name: str = field(default="", compare=False)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Cosmology:
+        h0, omega_m = record.get("h0", DEFAULT_H0), record.get("omega_m", DEFAULT_OMEGA_M)
+        expansion = tuple(record.get("expansion", ()))
+        name = record.get("cosmology", "") if expansion else ""
+        return cls(float(h0), float(omega_m), False, expansion, name)
 
     @classmethod
     def from_astropy(cls, model: Any, hubble: bool = False) -> Cosmology:
+        if isinstance(model, Cosmology):
+            return replace(model, hubble=hubble)
         if not hasattr(model, "efunc"):
             raise InputError(f"cosmology must be an astropy cosmology, not {model!r}.")
         if abs(model.Ok0) > 1e-9:
             raise InputError(f"The cosmology must be flat, but it has Ok0 = {model.Ok0:.3g}.")
-        return cls(float(model.H0.value), float(model.Om0), hubble, model)
+        plain = cls(float(model.H0.value), float(model.Om0), hubble, name=str(model))
+        z = np.expm1(np.linspace(*_SERIES_DOMAIN, 2000))
+        rate = model.efunc(z)
+        if np.allclose(plain.expansion_rate(z), rate, rtol=1e-13, atol=0):
+            return plain
+        for degree in _SERIES_DEGREES:
+            series = np.polynomial.Chebyshev.interpolate(
+                lambda x: np.log(model.efunc(np.expm1(x))), degree, _SERIES_DOMAIN
+            )
+            fitted = replace(plain, expansion=tuple(map(float, series.coef)))
+            if np.allclose(fitted.expansion_rate(z), rate, rtol=_SERIES_TOLERANCE, atol=0):
+                return fitted
+        raise InputError(f"The cosmology's H(z) must be smooth up to z = {HIGHEST_REDSHIFT:g}.")
 
     @property
     def h(self) -> float:
@@ -90,8 +118,8 @@ class Cosmology:
 
     def expansion_rate(self, z: np.ndarray | float) -> np.ndarray:
         """H(z) / H0."""
-        if self.astropy_model is not None:
-            return self.astropy_model.efunc(z)
+        if self.expansion:
+            return np.exp(np.polynomial.Chebyshev(self.expansion, _SERIES_DOMAIN)(np.log1p(z)))
         return np.sqrt(self.omega_m * (1 + z) * (1 + z) * (1 + z) + 1 - self.omega_m)
 
     @property
@@ -116,9 +144,13 @@ class Cosmology:
         return (self.distance(z_max) ** 3 - self.distance(z_min) ** 3) / 3
 
     def record(self) -> dict[str, Any]:
-        form = "hubble" if self.hubble else "comoving"
-        model = self.astropy_model or f"flat ΛCDM, H0 = {self.h0:g}, Ωm = {self.omega_m:g}"
-        return {"h0": self.h0, "omega_m": self.omega_m, "distance": form, "cosmology": str(model)}
+        return {
+            "h0": self.h0,
+            "omega_m": self.omega_m,
+            "distance": "hubble" if self.hubble else "comoving",
+            "cosmology": self.name or f"flat ΛCDM, H0 = {self.h0:g}, Ωm = {self.omega_m:g}",
+            "expansion": list(self.expansion) or None,
+        }
 
     def _slope(self, fraction: np.ndarray) -> np.ndarray:
         """The derivative of distance by z / (1 + z), which is the tables' variable."""

@@ -10,7 +10,8 @@ from fofmpi.cli.console import labelled, number, tabulated, timings
 from fofmpi.cli.find import sample_lines
 from fofmpi.io.columns import SCORES
 from fofmpi.parallel.world import World
-from fofmpi.quality.evaluate import EvaluateOptions, evaluate
+from fofmpi.quality.evaluate import evaluate
+from fofmpi.quality.options import EvaluateOptions
 
 EXAMPLES = """examples:
   fofmpi evaluate groups.h5 --truth mock.h5 -o metrics.h5

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from fofmpi.errors import InputError
-from fofmpi.groups.lengths import LinkingLengths
 from fofmpi.groups.surroundings import LOOSER
+from fofmpi.groups.transfer import LENGTH_TOLERANCE, density_mismatch, require_same_scaling
 from fofmpi.io.result import Result, read_as
 from fofmpi.parallel.exchange import Columns
-from fofmpi.survey.sample import Sample
 
 MODELS = ("mass_low", "mass", "mass_high", "p_fragment", "expected_reliability")
 RICHNESS_STEPS = (3, 4, 7, 15, 30)
-LENGTH_TOLERANCE, DENSITY_TOLERANCE = 0.02, 2.0
 RANGE_SLACK = 0.25  # standard deviations beyond the training set's extremes
 
 
@@ -59,31 +57,24 @@ class Calibration:
         self._stored: Result = read_as(given, "calibration")
         self.meta, self.name = self._stored.meta, self._stored.path or "The calibration"
 
-    def check(
-        self, sample: Sample, lengths: LinkingLengths, density: float, own_lengths: bool
-    ) -> None:
+    def check(self, run: Mapping[str, Any], columns: Columns) -> None:
         meta = self.meta
-        ratios = np.array([lengths.b_perp / meta["b_perp"], lengths.b_par / meta["b_par"]])
+        ratios = np.array([run[name] / meta[name] for name in ("b_perp", "b_par")])
         if not np.all(np.abs(ratios - 1) <= LENGTH_TOLERANCE):
             raise InputError(
                 f"{self.name}: was made for b_perp = {meta['b_perp']:.4g} and b_par = "
-                f"{meta['b_par']:.4g}, not {lengths.b_perp:.4g} and {lengths.b_par:.4g}.\nLeave "
+                f"{meta['b_par']:.4g}, not {run['b_perp']:.4g} and {run['b_par']:.4g}.\nLeave "
                 "the lengths out to use its own, or calibrate again."
             )
-        if own_lengths != meta["own_lengths"]:
-            raise InputError(
-                f"{self.name}: was made {'with' if meta['own_lengths'] else 'without'} lengths "
-                "that vary by galaxy, unlike this run."
-            )
-        ratio = density / meta["density"] * (meta["h0"] / sample.cosmology.h0) ** 3
-        if not 1 / DENSITY_TOLERANCE <= ratio <= DENSITY_TOLERANCE:
+        require_same_scaling(self.name, meta, run)
+        if ratio := density_mismatch(meta, run):
             raise InputError(
                 f"{self.name}: this sample is {ratio:.2g} times as dense as the one it was made "
                 "on.\n"
                 "Calibrate on a mock with the same magnitude and redshift limits."
             )
         needed = {"luminosity": "mag", "stellar_mass": "mass"}.get(meta["light"])
-        if needed and needed not in sample.columns:
+        if needed and needed not in columns:
             raise InputError(
                 f"{self.name}: needs each galaxy's {meta['light']}. Give --{needed}, or calibrate "
                 "with --light none."

@@ -30,9 +30,9 @@ from fofmpi.survey.columns import column_option, id_request
 from fofmpi.survey.coverage import known_footprint, outline_of
 from fofmpi.survey.density import Density, DensityOptions, measure_density
 from fofmpi.survey.local_density import LocalDensityOptions
-from fofmpi.survey.sample import Sample, SampleOptions, read_sample
+from fofmpi.survey.sample import Sample, SampleOptions, h0_of_values, read_sample
 
-_RECORDED = ("min_members", "sun_mag", "velocity_error", "mask", "max_link_perp", "max_link_par")
+_RECORDED = ("min_members", "sun_mag", "velocity_error", "mask")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,9 +94,11 @@ def find(inputs: Any, options: FindOptions, job: Job) -> Result:
         density = measure_density(
             sample, footprint, options, progress, options.radial_source is None
         )
-        lengths = resolve_lengths(options, density.separation, options.varies, progress)
+        record = sample.record() | density.record() | options.local_record(sample.cosmology.h)
+        lengths = resolve_lengths(options, density.separation, record, progress)
+        record |= lengths.record()
         if calibration:
-            calibration.check(sample, lengths, density.density, options.varies)
+            calibration.check(record, sample.columns)
         in_mpc = _lengths_in_mpc(sample, density, lengths, options, progress)
         columns = sample.columns
         block = _positions(sample, sample.distances(), in_mpc, options)
@@ -123,10 +125,10 @@ def find(inputs: Any, options: FindOptions, job: Job) -> Result:
     with stage("write"):
         groups = write_results(linked, measured, options.min_members, job)
 
-    record = sample.record() | density.record() | lengths.record() | options.local_record()
     record |= footprint.record() if footprint else {}
     record |= census(groups, measured.by_size, sample.count, job)
     record |= {name: getattr(options, name) for name in (*_RECORDED, *EdgeOptions.names())}
+    record["kept_h0"] = h0_of_values(sample.table, sample.cosmology) if options.keep else None
     record["calibration"] = calibration and calibration.name
     record |= {f"seconds_{name}": seconds for name, seconds in progress.seconds.items()}
     return job.finish("fofmpi groups", record, columns=sample.chosen, balance=balance(linked))
@@ -145,6 +147,8 @@ def _read(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str
         described[f"keep {column}"] = Column(table.unit(column), f'the input\'s column "{column}"')
         requests[f"keep {column}"] = Request(column, Kind.ANY)
     sample = read_sample(table, options, job.progress, requests)
+    if described and (h0 := h0_of_values(table, sample.cosmology)) != sample.cosmology.h0:
+        job.progress.warn(f"Kept columns are not converted, so they stay those for H0 = {h0:g}.")
     sample.chosen = {role: name for role, name in sample.chosen.items() if role not in described}
     return sample, described
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from fofmpi.errors import InputError
+from fofmpi.groups.transfer import density_mismatch, require_same_scaling
 from fofmpi.io.result import Result, read_as
 from fofmpi.options import Options, option
 from fofmpi.presets import DEFAULT_PRESET, GOALS, PRESETS
@@ -52,11 +54,11 @@ class LinkingLengths:
 
 
 def resolve_lengths(
-    options: LengthOptions, separation: float, own_lengths: bool, progress: Progress
+    options: LengthOptions, separation: float, run: Mapping[str, Any], progress: Progress
 ) -> LinkingLengths:
-    """`separation` is the mean one between galaxies, in Mpc."""
+    """`separation` is the mean one between galaxies, in Mpc, and `run` the record so far."""
     if options.link_perp is not None and options.link_par is not None:
-        if own_lengths:
+        if run["own_lengths"]:
             raise InputError(
                 "Lengths that vary by galaxy are in mean separations: use --b-perp and --b-par."
             )
@@ -68,7 +70,7 @@ def resolve_lengths(
         perp, par = options.b_perp, options.b_par
     elif options.tuned is not None:
         goal = options.goal or GOALS[0]
-        perp, par = _tuned_lengths(options.tuned, goal, separation, own_lengths, progress)
+        perp, par = _tuned_lengths(options.tuned, goal, run, progress)
     else:
         preset = options.preset or DEFAULT_PRESET
         perp, par, _ = PRESETS[preset]
@@ -85,23 +87,19 @@ def require_separation(separation: float) -> float:
 
 
 def _tuned_lengths(
-    given: Any, goal: str, separation: float, own_lengths: bool, progress: Progress
+    given: Any, goal: str, run: Mapping[str, Any], progress: Progress
 ) -> tuple[float, float]:
     sweep = read_as(given, "sweep")
     if "recommended/goal" not in sweep.datasets:
         raise InputError(f"{sweep.path}: recommends no lengths, because it scored too few groups.")
-    if sweep.meta["own_lengths"] != own_lengths:
-        raise InputError(
-            f"{sweep.path}: was swept {'without' if own_lengths else 'with'} lengths that vary by "
-            "galaxy, unlike this run."
-        )
+    require_same_scaling(sweep.path or "The sweep", sweep.meta, run)
     row = list(sweep.datasets["recommended/goal"].values).index(goal.encode())
     perp, par = (
         float(sweep.datasets[f"recommended/{it}"].values[row]) for it in ("b_perp", "b_par")
     )
-    if not 1 / 2 < (ratio := separation**-3 / sweep.meta["density"]) < 2:
+    if ratio := density_mismatch(sweep.meta, run):
         progress.warn(
-            f"This sample is {ratio:.2g} times as dense as the one that the lengths were tuned on, "
-            f"in Mpc⁻³ (for H0 = {sweep.meta['h0']:g} there). Sweep a mock of the same density."
+            f"This sample is {ratio:.2g} times as dense as the one that the lengths were tuned on. "
+            "Sweep a mock of the same density."
         )
     return perp, par

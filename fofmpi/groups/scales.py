@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fofmpi.constants import LARGEST_R200, LARGEST_VELOCITY
 from fofmpi.groups.lengths import require_separation
 from fofmpi.progress import Progress
 from fofmpi.survey.density import Density
@@ -43,10 +42,6 @@ def choose_scales(
     """For every row of the sample's block."""
     if not options.varies:
         return Scales(np.array([require_separation(density.separation)]))
-    separation, h = (
-        local_densities(sample, density, options, progress) ** (-1 / 3),
-        sample.cosmology.h,
-    )
-    most_perp = options.max_link_perp or LARGEST_R200 / h
-    most_par = options.max_link_par or LARGEST_VELOCITY / 100 / h
-    return Scales(separation, most_perp, most_par, own=True)
+    separation = local_densities(sample, density, options, progress) ** (-1 / 3)
+    caps = options.caps(sample.cosmology.h)
+    return Scales(separation, caps["max_link_perp"], caps["max_link_par"], own=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import warnings
 from pathlib import Path
@@ -67,6 +68,8 @@ def _write(rows: Any, path: Path, format: str, progress: Progress) -> None:
     texts = [name for name in rows.colnames if rows[name].dtype.kind == "S"]
     if format == "fits":
         # Headers hold only ASCII, and only single values.
+        if "expansion" in rows.meta:
+            rows.meta = {**rows.meta, "expansion": json.dumps(rows.meta["expansion"])}
         rows.meta = {
             key: ascii(it)[1:-1] if isinstance(it, str) else it
             for key, it in rows.meta.items()

@@ -59,6 +59,7 @@ class Source:
     parts: int  # rows, or else the pieces in which it can be read
     rows_per_part: float = 1.0
     record: dict[str, Any] = field(default_factory=dict)  # what a file of ours says of itself
+    cosmology: dict[str, Any] = field(default_factory=dict)  # and what an export of ours keeps
     file_size: int | None = None  # when it was opened; None for a table in memory
     is_text = False
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from fofmpi.errors import InputError
 from fofmpi.io import names
+from fofmpi.io.exported import shared_cosmology
 from fofmpi.io.formats.detect import open_file
 from fofmpi.io.formats.memory import open_memory
 from fofmpi.io.reading import reading
@@ -44,7 +45,7 @@ class InputTable:
         first = self.sources[0]
         self.name = first.name + (" and the files after it" if len(self.sources) > 1 else "")
         self.columns = [name for name in first.units if first.is_readable(name)]
-        self.record = first.record
+        self.record = first.record or shared_cosmology(self.sources)
         self.first_row = self.row_count = 0
         self._source_starts = np.zeros(1, np.int64)
 

@@ -58,7 +58,7 @@ class UniverseOptions(Options):
                     f"The box was made with {name} = {known[name]:g}, not {given[name]:g}."
                 )
         universe = Universe(**vars(PAPER_UNIVERSE) | given | known)
-        return universe, cosmology or Cosmology(universe.h0, universe.omega_m)
+        return universe, cosmology or Cosmology.from_record({**recorded, **vars(universe)})
 
 
 def _unit_option(what: str) -> Any:

@@ -17,8 +17,8 @@ from fofmpi.io.result import Dataset, Result
 from fofmpi.options import Options, option
 from fofmpi.parallel.exchange import Columns, hashed
 from fofmpi.parallel.world import World
-from fofmpi.quality.evaluate import EvaluateOptions, score_labels
-from fofmpi.quality.options import TruthOptions
+from fofmpi.quality.evaluate import score_labels
+from fofmpi.quality.options import EvaluateOptions, TruthOptions
 
 FEWEST_GROUPS, MOST_GROUPS = 300, 200_000
 RICH, ENOUGH_HALOES = 15, 50
@@ -30,6 +30,7 @@ _KEPT = (
     "h0",
     "omega_m",
     "cosmology",
+    "expansion",
     "inputs",
     "sample",
     "mag_limit",
@@ -38,6 +39,7 @@ _KEPT = (
     "z_max",
 )
 _KEPT_LENGTHS = ("density", "b_perp", "b_par", "link_perp", "link_par", "own_lengths", "goal")
+_KEPT_CAPS = ("max_link_perp", "max_link_par")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +104,7 @@ def calibrate(
             )
         return job.finish(
             "fofmpi calibration",
-            {name: found.meta.get(name) for name in _KEPT + _KEPT_LENGTHS} | record,
+            {name: found.meta.get(name) for name in _KEPT + _KEPT_LENGTHS + _KEPT_CAPS} | record,
         )
 
 

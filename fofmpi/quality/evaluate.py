@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,35 +15,19 @@ from fofmpi.io.result import Result
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import InputTable
 from fofmpi.kernels.matching import TRAITS
-from fofmpi.options import Options, option
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank, move_blocks
 from fofmpi.parallel.sorting import Sorter
+from fofmpi.quality.as_found import as_found
 from fofmpi.quality.example import example_group
 from fofmpi.quality.labels import lowest_rows
 from fofmpi.quality.matching import Matcher, node_order
-from fofmpi.quality.options import ScopeOptions, TruthOptions
+from fofmpi.quality.options import EvaluateOptions, ScopeOptions
 from fofmpi.quality.scores import as_datasets, bin_datasets, left_out, score
 from fofmpi.quality.truth import TRUE_GROUP_NAMES, Truth, build_truth, truth_requests
-from fofmpi.survey.columns import column_option
-from fofmpi.survey.coverage import FootprintOptions, known_footprint
-from fofmpi.survey.sample import Sample, SampleOptions, read_sample
+from fofmpi.survey.coverage import known_footprint
+from fofmpi.survey.sample import Sample, read_sample
 
 _GROUP_NAMES = "groupid|group|grpid|fofid|label"
-
-
-@dataclass(frozen=True, kw_only=True)
-class LabelOptions(Options):
-    """The finder's groups"""
-
-    group: str | None = column_option("a label that an extracted group's galaxies share")
-    ungrouped: str | None = option(
-        None, str, 'the label that means "alone"', metavar="V", also=(int, float)
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class EvaluateOptions(SampleOptions, FootprintOptions, ScopeOptions, TruthOptions, LabelOptions):
-    """All the options of `evaluate`."""
 
 
 def evaluate(
@@ -122,7 +105,7 @@ def _read(
             )
     column = labelled.require("group", options.group, _GROUP_NAMES, "the extracted group")
     table = labelled if truth_input is None else InputTable(truth_input, options, world)
-    options = _as_found(options, ours, table) if ours else options
+    options = as_found(options, ours, table.columns) if ours else options
     requests, converters = truth_requests(table, options, options.choose_cosmology(table.record).h)
     request = {"group": Request(column, Kind.ANY)}
     sample = read_sample(
@@ -155,37 +138,6 @@ def _read(
         for name in ("b_perp", "b_par", "link_perp", "link_par", "density", "goal")
     }
     return sample, truth, found_with | {"groups_inputs": labelled.paths or None}
-
-
-def _as_found(
-    options: EvaluateOptions, record: dict[str, Any], table: InputTable
-) -> EvaluateOptions:
-    """Take the cosmology, limits and columns that `find` used, unless the user gives others."""
-    found: dict[str, Any] = {name: record[name] for name in ("z_min", "z_max") if name in record}
-    if options.cosmology is None:
-        found |= {name: record[name] for name in ("h0", "omega_m")}
-    roles = ["mass", "mag", "app_mag"] + ["ra", "dec", "z", "cz"] * (not options.given("z", "cz"))
-    found |= {
-        role: record[f"column_{role}"]
-        for role in roles
-        if record.get(f"column_{role}") in table.columns
-    }
-    if "mass" in found and options.mass is None:
-        found["mass_scale"] = record["mass_scale"]
-    found = {name: value for name, value in found.items() if getattr(options, name) is None}
-    if not options.given("footprint", "mask"):
-        if "mask" in record:
-            found["mask"] = record["mask"]
-            if not Path(record["mask"]).is_file():
-                raise InputError(
-                    f"{record['mask']}: is the mask that these groups were found with, but is not "
-                    "here.\nGive its place with --mask."
-                )
-        elif record.get("footprint", "mask") not in ("mask", "estimated"):
-            found["footprint"] = record["footprint"]
-    if record["distance"] == "hubble":
-        found["distance"] = "hubble"
-    return replace(options, **found)
 
 
 def _aligned_labels(

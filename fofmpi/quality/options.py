@@ -1,4 +1,4 @@
-"""The options that `evaluate` and `sweep` share."""
+"""The options of `evaluate`, most of which `sweep` shares."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from fofmpi.options import Options, option
 from fofmpi.survey.columns import column_option
+from fofmpi.survey.coverage import FootprintOptions
+from fofmpi.survey.sample import SampleOptions
 
 MOST_REGIONS = 32
 
@@ -43,3 +45,18 @@ class ScopeOptions(Options):
         None, float, "and this many km/s from a redshift limit (3073 for z_min = 0.01)", least=0
     )
     regions: int = option(20, int, "sky regions for jackknife errors", least=2, most=MOST_REGIONS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabelOptions(Options):
+    """The finder's groups"""
+
+    group: str | None = column_option("a label that an extracted group's galaxies share")
+    ungrouped: str | None = option(
+        None, str, 'the label that means "alone"', metavar="V", also=(int, float)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateOptions(SampleOptions, FootprintOptions, ScopeOptions, TruthOptions, LabelOptions):
+    """All the options of `evaluate`."""

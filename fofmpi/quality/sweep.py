@@ -146,7 +146,7 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
         sample.record()
         | density.record()
         | truth.record
-        | options.local_record()
+        | options.local_record(sample.cosmology.h)
         | {name: getattr(options, name) for name in RuleOptions.names()}
     )
     return job.finish("fofmpi sweep", record, columns=sample.chosen, recommended=rows, **axes)

@@ -188,7 +188,7 @@ def _add_metrics(section: Section, values: dict[str, np.ndarray], meta: dict[str
         caption = "The flagged fraction of extracted groups of three or more, with such a parent."
         section.plots.append(Plot("flagged", caption, partial(curves.flagged_fractions, values)))
     if "example/ra" in values:
-        draw = partial(views.group_among_neighbours, values, Cosmology(meta["h0"], meta["omega_m"]))
+        draw = partial(views.group_among_neighbours, values, Cosmology.from_record(meta))
         section.plots.append(
             Plot("example", "One extracted group among its true neighbours.", draw)
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fofmpi import schechter, sky
-from fofmpi.constants import SQUARE_DEGREES_PER_STERADIAN
+from fofmpi.constants import LARGEST_R200, LARGEST_VELOCITY, SQUARE_DEGREES_PER_STERADIAN
 from fofmpi.errors import InputError
 from fofmpi.io.names import USUAL_NAMES
 from fofmpi.io.source import FormatOptions, Request
@@ -76,11 +76,17 @@ class LocalDensityOptions(Options):
         column = table.find("completeness", self.completeness)
         return {"completeness": Request(column)} if column else {}
 
-    def local_record(self) -> dict[str, Any]:
-        names = (*RADIAL_SOURCES[1:], *COMPLETENESS_SOURCES[1:])
-        return {"own_lengths": self.varies, "density_profile": self.radial_source} | {
-            name: getattr(self, name) for name in names
+    def caps(self, h: float) -> dict[str, float]:
+        return {
+            "max_link_perp": self.max_link_perp or LARGEST_R200 / h,
+            "max_link_par": self.max_link_par or LARGEST_VELOCITY / 100 / h,
         }
+
+    def local_record(self, h: float) -> dict[str, Any]:
+        names = (*RADIAL_SOURCES[1:], *COMPLETENESS_SOURCES[1:])
+        record = {"own_lengths": self.varies, "density_profile": self.radial_source}
+        record |= {name: getattr(self, name) for name in names}
+        return record | (self.caps(h) if self.varies else {})
 
 
 def local_densities(

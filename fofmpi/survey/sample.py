@@ -129,7 +129,7 @@ def read_sample(
     if "cz_error" in columns:
         columns["z_error"] = columns.pop("cz_error")
 
-    _rescale_to_h(columns, table.record.get("h0", cosmology.h0) / cosmology.h0)
+    _rescale_to_h(columns, h0_of_values(table, cosmology) / cosmology.h0)
     kept, unusable = _usable_rows(table, columns, progress)
     if "app_mag" in columns and "mag" not in columns:
         z = np.where(kept, columns.get("z", 0.1), np.nan)  # without redshifts, it only ranks
@@ -147,6 +147,11 @@ def read_sample(
         )
         raise InputError(f"{table.name}: has {table.row_count:,} rows, but {cause}.")
     return Sample(table, columns, chosen, kept, count, unusable, cosmology, selection, log_mass)
+
+
+def h0_of_values(table: InputTable, cosmology: Cosmology) -> float:
+    """The H0 that a table's masses and magnitudes are for. A catalogue's are its kept columns."""
+    return table.record.get("kept_h0", table.record.get("h0", cosmology.h0))
 
 
 def _apparent_request(

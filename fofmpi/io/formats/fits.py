@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fofmpi.errors import InputError
+from fofmpi.io.exported import exported_cosmology
 from fofmpi.io.formats.whole import open_whole
 from fofmpi.io.source import FormatOptions, Source, component, vector_names
 from fofmpi.io.units import tidy_unit
@@ -38,6 +39,9 @@ def open_fits(path: str, options: FormatOptions, compressed: bool) -> Source:
                 hdu.columns,
             )
             row_type = columns.dtype.newbyteorder(">")
+            # Other people's headers may hold malformed cards, which fail only when read.
+            ours = "fofmpi_version" in hdu.header
+            cosmology = exported_cosmology(path, hdu.header) if ours else {}
     if row_type.itemsize != hdu.header["NAXIS1"]:
         return open_whole(path, "fits", hdu=number)
     if (size := Path(path).stat().st_size) < offset + rows * row_type.itemsize:
@@ -54,7 +58,14 @@ def open_fits(path: str, options: FormatOptions, compressed: bool) -> Source:
     }
     units = {name: tidy_unit(columns[field].unit) for name, (field, _) in fields.items()}
     return FitsSource(
-        path, units, rows, offset=offset, row_type=row_type, fields=fields, codings=codings
+        path,
+        units,
+        rows,
+        cosmology=cosmology,
+        offset=offset,
+        row_type=row_type,
+        fields=fields,
+        codings=codings,
     )
 
 

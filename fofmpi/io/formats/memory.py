@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fofmpi.errors import InputError
+from fofmpi.io.exported import exported_cosmology
 from fofmpi.io.source import Source, component, vector_names
 from fofmpi.io.units import tidy_unit
 
@@ -45,8 +46,11 @@ def open_memory(table: Any, name: str = "the table") -> MemorySource:
         raise InputError(f"{name}: needs columns of one length, but has {lengths or 'none'}.")
     units = {key: tidy_unit(getattr(values, "unit", None)) for key, values in columns.items()}
     meta = getattr(table, "meta", None)
-    record = dict(meta) if isinstance(meta, Mapping) and "fofmpi_version" in meta else {}
-    return MemorySource(name, units, max(lengths.values()), record=record, columns=columns)
+    # A record that has been through FITS has lost its lists, and its "format" is in capitals.
+    is_ours = isinstance(meta, Mapping) and {"fofmpi_version", "format"} <= meta.keys()
+    record = dict(meta or {}) if is_ours else {}
+    rows, cosmology = max(lengths.values()), exported_cosmology(name, meta)
+    return MemorySource(name, units, rows, record=record, cosmology=cosmology, columns=columns)
 
 
 def _from_list(values: Any) -> np.ndarray:

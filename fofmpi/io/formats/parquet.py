@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fofmpi.io import strings
+from fofmpi.io.exported import exported_cosmology
 from fofmpi.io.source import Kind, Source
 from fofmpi.io.units import tidy_unit
 
@@ -19,13 +20,16 @@ def open_parquet(path: str) -> ParquetSource:
     with pq.ParquetFile(path) as file:
         schema, rows = file.schema_arrow, file.metadata.num_rows
     units = {field.name: tidy_unit((field.metadata or {}).get(b"unit")) for field in schema}
-    if header := (schema.metadata or {}).get(b"table_meta_yaml"):
+    cosmology = {}
+    if text := (schema.metadata or {}).get(b"table_meta_yaml"):
         from astropy.table import meta
 
-        for column in meta.get_header_from_yaml(header.decode().splitlines())["datatype"]:
+        header = meta.get_header_from_yaml(text.decode().splitlines())
+        cosmology = exported_cosmology(path, header.get("meta"))
+        for column in header["datatype"]:
             if column["name"] in units and "unit" in column:
                 units[column["name"]] = tidy_unit(column["unit"])
-    return ParquetSource(path, units, rows)
+    return ParquetSource(path, units, rows, cosmology=cosmology)
 
 
 @dataclass

@@ -10,6 +10,7 @@ import numpy as np
 
 from fofmpi.errors import InputError
 from fofmpi.io import spellings
+from fofmpi.io.exported import exported_cosmology
 from fofmpi.io.formats.text_file import LONGEST_LINE, TextFile, line_too_long
 from fofmpi.io.formats.text_layout import Layout, find_layout
 from fofmpi.io.source import FormatOptions, Request, Source
@@ -23,8 +24,10 @@ _NULLS = sorted({f(word) for word in spellings.MISSING for f in (str.lower, str.
 
 def open_text(file: TextFile, lines: list[str], options: FormatOptions) -> TextSource:
     layout = find_layout(file.path, lines, options)
-    if lines[0].startswith("# %ECSV"):
-        layout = replace(layout, units=layout.units | _ecsv_units(file.path, lines))
+    units, cosmology = (
+        _ecsv_header(file.path, lines) if lines[0].startswith("# %ECSV") else ({}, {})
+    )
+    layout = replace(layout, units=layout.units | units)
     start = file.offset_after(lines[: layout.header_lines])
     # Pieces do not depend on the rank count, so neither does any message about one.
     size = max(file.size() - start, 1)
@@ -36,6 +39,7 @@ def open_text(file: TextFile, lines: list[str], options: FormatOptions) -> TextS
         layout.units,
         pieces,
         rows,
+        cosmology=cosmology,
         file=file,
         layout=layout,
         start=start,
@@ -43,13 +47,14 @@ def open_text(file: TextFile, lines: list[str], options: FormatOptions) -> TextS
     )
 
 
-def _ecsv_units(path: str, lines: list[str]) -> dict[str, str]:
+def _ecsv_header(path: str, lines: list[str]) -> tuple[dict[str, str], dict[str, Any]]:
     from astropy.table import meta
 
     header = [line[2:].rstrip("\r\n") for line in lines[1:] if line.startswith("# ")]
     try:
-        columns = meta.get_header_from_yaml(header)["datatype"]
-        return {column["name"]: tidy_unit(column.get("unit")) for column in columns}
+        parsed = meta.get_header_from_yaml(header)
+        units = {column["name"]: tidy_unit(column.get("unit")) for column in parsed["datatype"]}
+        return units, exported_cosmology(path, parsed.get("meta"))
     except (meta.YamlParseError, KeyError, TypeError) as error:
         raise InputError(f"{path}: its ECSV header cannot be read: {error}") from None
 

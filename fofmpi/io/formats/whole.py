@@ -30,7 +30,15 @@ class WholeSource(Source):
 
 def open_whole(path: str, format: str, **keywords: Any) -> WholeSource:
     table = _load(path, format, keywords)
-    return WholeSource(path, table.units, 1, table.parts, format=format, keywords=keywords)
+    return WholeSource(
+        path,
+        table.units,
+        1,
+        table.parts,
+        cosmology=table.cosmology,
+        format=format,
+        keywords=keywords,
+    )
 
 
 def _load(path: str, format: str, keywords: dict[str, Any]) -> MemorySource:

@@ -1,0 +1,104 @@
+"""What one command decided must reach the next, through its file."""
+
+import numpy as np
+import pytest
+from astropy.cosmology import Flatw0waCDM, FlatwCDM
+from astropy.table import Table
+
+import fofmpi
+
+pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
+
+DARK_ENERGY = Flatw0waCDM(70, 0.3, w0=-0.7, wa=0.2)
+CELL = {"sample": 4, "b_perp": 0.07, "b_par": 1.1}
+
+
+@pytest.fixture(scope="module")
+def dark_mock(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dark")
+    fofmpi.make_box(folder / "box.h5", cosmology=DARK_ENERGY, box_size=60, faintest=-19)
+    fofmpi.make_mock(folder / "box.h5", folder / "mock.h5", area=600, z_max=0.1)
+    return folder / "mock.h5"
+
+
+def scores(result):
+    return {path: it.values for path, it in result.datasets.items() if path.startswith("overall/")}
+
+
+def test_a_box_and_its_mock_keep_an_astropy_cosmology(dark_mock):
+    galaxies = fofmpi.read(dark_mock).galaxies[:200]
+    modulus = DARK_ENERGY.distmod(galaxies["z_cos"].data).value
+    np.testing.assert_allclose(galaxies["app_mag"] - galaxies["abs_mag"], modulus, atol=1e-7)
+    found = fofmpi.find_groups(dark_mock, **CELL).meta
+    shell = np.diff(DARK_ENERGY.comoving_volume([found["z_min"], found["z_max"]]).value)[0]
+    assert found["volume"] == pytest.approx(shell * 600 / 41252.96125, rel=1e-7)
+    in_h_units = fofmpi.find_groups(dark_mock, h0=100, **CELL).meta
+    assert in_h_units["volume"] == pytest.approx(found["volume"] * 0.7**3, rel=1e-9)
+    assert "expansion" not in fofmpi.find_groups(dark_mock, omega_m=0.2, **CELL).meta
+
+
+def test_evaluate_keeps_the_cosmology_that_find_was_given(small_mock):
+    model = FlatwCDM(73, 0.25, w0=-0.5)
+    found = fofmpi.find_groups(small_mock, cosmology=model, **CELL)
+    matches = fofmpi.evaluate(found, small_mock).groups
+    masses = found.groups["mass_virial"][np.isin(found.groups["group_id"], matches["group_id"])]
+    assert len(masses) > 100
+    listed = matches[matches["n_members"] > 1]
+    np.testing.assert_allclose(listed["mass_virial"], masses, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["m.fits", "m.ecsv", "m.parquet"])
+def test_an_export_keeps_its_cosmology(dark_mock, small_mock, tmp_path, name):
+    exported, other = tmp_path / name, tmp_path / f"other_{name}"
+    fofmpi.export(dark_mock, exported)
+    limits = {"area": 600, "z_max": 0.09, **CELL}
+    expected = fofmpi.find_groups(dark_mock, h0=100, **limits)
+    for table in (exported, Table.read(exported)):
+        found = fofmpi.find_groups(table, h0=100, **limits)
+        assert found.meta["density"] == expected.meta["density"]
+        np.testing.assert_array_equal(found.galaxies["group_id"], expected.galaxies["group_id"])
+    fofmpi.export(fofmpi.find_groups(small_mock, z_max=0.02), other, table="galaxies")
+    with pytest.raises(fofmpi.InputError, match="do not give the same cosmology"):
+        fofmpi.find_groups([exported, other])
+
+
+@pytest.mark.parametrize(
+    "ranking",
+    [
+        {"mass": "none"},
+        {"mass": "none", "mag": "none", "app_mag": "app_mag", "k_correction": "kcorr"},
+        {"mass": "none", "mag": "none", "app_mag": "app_mag", "k_polynomial": [0, 9]},
+    ],
+)
+def test_evaluate_ranks_galaxies_as_find_did(small_mock, ranking):
+    table = fofmpi.read(small_mock).galaxies
+    table["kcorr"] = np.random.default_rng(0).normal(0.1, 0.2, len(table))
+    swept = scores(fofmpi.sweep(table, sample=4, b_perp=[0.07], b_par=[1.1], **ranking))
+    separate = scores(fofmpi.evaluate(fofmpi.find_groups(table, **CELL, **ranking), table))
+    np.testing.assert_equal({path: it[0, 0] for path, it in swept.items()}, separate)
+
+
+def test_kept_masses_are_scored_for_their_own_h0(small_mock):
+    keep = ["true_group", "true_mass", "stellar_mass", "split"]
+    with pytest.warns(fofmpi.FofmpiWarning, match="stay those for H0 = 73"):
+        found = fofmpi.find_groups(small_mock, h0=100, keep=keep, **CELL)
+    from_kept, from_mock = fofmpi.evaluate(found), fofmpi.evaluate(found, small_mock)
+    assert from_kept.summary["mass_bias"] == from_mock.summary["mass_bias"]
+
+
+def test_tuned_densities_are_compared_at_equal_h0(small_mock):
+    swept = fofmpi.sweep(small_mock, sample=4, b_perp=[0.05, 0.07], b_par=[1.1])
+    assert not fofmpi.find_groups(small_mock, sample=4, h0=100, tuned=swept).summary["warnings"]
+    with pytest.warns(fofmpi.FofmpiWarning, match="times as dense"):
+        fofmpi.find_groups(small_mock, sample=6, h0=100, tuned=swept)
+
+
+def test_lengths_learnt_under_other_caps_are_refused(small_mock):
+    own = {"flux_limited": True, "z_min": 0.05}
+    swept = fofmpi.sweep(small_mock, max_link_perp=0.2, b_perp=[0.05, 0.07], b_par=[1.1], **own)
+    calibration = fofmpi.calibrate(small_mock, max_link_perp=0.2, **own)
+    for learnt in ({"tuned": swept}, {"calibration": calibration}):
+        with pytest.raises(fofmpi.InputError, match=r"Give --max-link-perp 0\.146"):
+            fofmpi.find_groups(small_mock, h0=100, **own, **learnt)
+        found = fofmpi.find_groups(small_mock, h0=100, max_link_perp=0.146, **own, **learnt)
+        assert np.nanmax(found.galaxies["link_perp"]) == pytest.approx(0.146)

@@ -25,7 +25,7 @@ class LengthOptions(Options):
     link_perp: float | None = option(None, float, "across the sky, in Mpc", above=0)
     link_par: float | None = option(None, float, "along the line of sight, in Mpc", above=0)
     tuned: Any = option(
-        None, str, "or those that a sweep recommends", metavar="SWEEP", also=(Result,)
+        None, str, "or those that a sweep or ensemble recommends", metavar="SWEEP", also=(Result,)
     )
     goal: str | None = option(None, str, "for this goal (environment)", choices=GOALS)
 
@@ -89,7 +89,7 @@ def require_separation(separation: float) -> float:
 def _tuned_lengths(
     given: Any, goal: str, run: Mapping[str, Any], progress: Progress
 ) -> tuple[float, float]:
-    sweep = read_as(given, "sweep")
+    sweep = read_as(given, "sweep", "ensemble")
     if "recommended/goal" not in sweep.datasets:
         raise InputError(f"{sweep.path}: recommends no lengths, because it scored too few groups.")
     require_same_scaling(sweep.path or "The sweep", sweep.meta, run)

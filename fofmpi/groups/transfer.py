@@ -19,8 +19,8 @@ def require_same_scaling(name: str, learnt: Mapping[str, Any], run: Mapping[str,
             f"{name}: was made {'with' if learnt['own_lengths'] else 'without'} lengths that vary "
             "by galaxy, unlike this run."
         )
-    for cap in ("max_link_perp", "max_link_par"):
-        if run["own_lengths"] and cap in learnt:
+    if run["own_lengths"]:
+        for cap in ("max_link_perp", "max_link_par"):
             wanted = learnt[cap] * learnt["h0"] / run["h0"]
             if not math.isclose(run[cap], wanted, rel_tol=LENGTH_TOLERANCE):
                 raise InputError(

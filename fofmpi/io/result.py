@@ -146,10 +146,10 @@ def read(path: str | os.PathLike[str]) -> Result:
         return Result(read_record(file), datasets, path)
 
 
-def read_as(given: Any, kind: str) -> Result:
+def read_as(given: Any, kind: str, *others: str) -> Result:
     """A result, or the path of one, that must be of a kind such as "sweep"."""
     result = given if isinstance(given, Result) else read(given)
-    if result.meta["format"] != f"fofmpi {kind}":
+    if result.meta["format"] not in [f"fofmpi {it}" for it in (kind, *others)]:
         raise InputError(
             f"{result.path or 'The input'}: is a {result.meta['format']} file, not a {kind}."
         )

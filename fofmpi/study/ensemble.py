@@ -18,12 +18,16 @@ _SHARED = (
     "h0",
     "omega_m",
     "cosmology",
+    "expansion",
     "sample",
     "mag_limit",
     "flux_limit",
     "z_min",
     "z_max",
     "area",
+    "own_lengths",
+    "max_link_perp",
+    "max_link_par",
 )
 
 
@@ -82,12 +86,18 @@ def _combine(
     record = {name: first.meta.get(name) for name in _SHARED} | {
         "n_realisations": len(paths),
         "inputs": paths,
+        "density": np.mean([_density(path) for path in paths]),
     }
     return datasets | _at_cell(paths, cell), record | {
         "goal": goal,
         "b_perp": chosen[0],
         "b_par": chosen[1],
     }
+
+
+def _density(path: str) -> float:
+    with open_ours(path) as file:
+        return float(file.attrs["density"])
 
 
 def _moments(paths: list[str]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:

@@ -15,12 +15,15 @@ from fofmpi.groups.find import find_groups
 from fofmpi.io.result import open_ours
 from fofmpi.mock.box import make_box
 from fofmpi.mock.survey import make_mock
+from fofmpi.options import Options
 from fofmpi.quality.calibrate import calibrate
 from fofmpi.quality.evaluate import evaluate
-from fofmpi.quality.options import ScopeOptions
+from fofmpi.quality.options import ScopeOptions, TruthOptions
 from fofmpi.quality.sweep import sweep
 from fofmpi.study.settings import PATH_KEYS, Study
+from fofmpi.survey.density import DensityOptions
 from fofmpi.survey.local_density import LocalDensityOptions
+from fofmpi.survey.sample import SampleOptions
 from fofmpi.version import __version__
 
 
@@ -114,11 +117,14 @@ def _realisation(
     else:
         source = {"box": add("box", make_box, seed=seed, **options)}
     mock = add("mock", make_mock, seed=seed, **source, **study.tables["mock"])
-    scope = {key: it for key, it in study.tables["sweep"].items() if key in ScopeOptions.names()}
-    # How lengths scale with density must be the same in the sweep and in the catalogue.
-    shared = {
-        key: it for key, it in study.tables["sweep"].items() if key in LocalDensityOptions.names()
-    }
+
+    def of_sweep(*kinds: type[Options]) -> dict[str, Any]:
+        names = {name for kind in kinds for name in kind.names()}
+        return {key: it for key, it in study.tables["sweep"].items() if key in names}
+
+    # The sweep's lengths suit only its own sample and density, so later stages take them too.
+    shared = of_sweep(SampleOptions, DensityOptions, LocalDensityOptions)
+    truth = of_sweep(TruthOptions)
     for sample, selection in study.samples.items():
         swept = add(f"{sample}-sweep", sweep, table=mock, **selection | study.tables["sweep"])
         own_lengths = {"b_perp", "link_perp", "preset"} & set(study.tables["find"])
@@ -134,8 +140,15 @@ def _realisation(
                 calibrate,
                 table=mock,
                 **finding,
+                **truth,
                 **study.tables["calibrate"],
             )
         groups = add(f"{sample}-groups", find_groups, table=mock, **finding)
-        add(f"{sample}-metrics", evaluate, groups=groups, truth=mock, **scope)
+        add(
+            f"{sample}-metrics",
+            evaluate,
+            groups=groups,
+            truth=mock,
+            **truth | of_sweep(ScopeOptions),
+        )
     return Realisation(name, folder, stages)

@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from astropy.cosmology import FlatwCDM
 
 import fofmpi
 
@@ -36,8 +37,15 @@ def test_old_files_still_serve_as_inputs():
     np.testing.assert_allclose(found.groups["mass"], stored.groups["mass"])
     scores = fofmpi.evaluate(V1 / "groups.h5", V1 / "mock.h5", edge_margin=0).summary
     assert scores["reliability"] == fofmpi.read(V1 / "metrics.h5")["overall"]["reliability"][0]
-    tuned = fofmpi.find_groups(V1 / "mock.h5", sample=6, tuned=V1 / "sweep.h5")
-    assert tuned.meta["b_perp"] == fofmpi.read(V1 / "sweep.h5")["recommended"]["b_perp"][0]
+    for advice in (V1 / "sweep.h5", V1 / "ensemble.h5"):
+        tuned = fofmpi.find_groups(V1 / "mock.h5", sample=6, tuned=advice)
+        assert tuned.meta["b_perp"] == fofmpi.read(advice)["recommended"]["b_perp"][0]
+
+
+def test_a_recorded_expansion_history_keeps_its_meaning():
+    galaxies = fofmpi.make_mock(V1 / "box_wcdm.h5", area=5).galaxies
+    modulus = FlatwCDM(70, 0.3, -0.7).distmod(galaxies["z_cos"].data).value
+    np.testing.assert_allclose(galaxies["app_mag"] - galaxies["abs_mag"], modulus, atol=1e-7)
 
 
 def test_a_file_from_a_later_release_says_so(tmp_path):

@@ -1,5 +1,6 @@
 import shutil
 import signal
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,24 @@ def test_the_ensemble_is_the_mean_scatter_and_covariance_of_the_sweeps(finished)
     np.testing.assert_allclose(
         ensemble["covariance"].data[np.ix_(rows, rows)], np.cov(reliability[:, i, j], pairs)
     )
+
+
+def test_find_takes_the_lengths_that_an_ensemble_recommends(finished):
+    box = finished[0] / "out" / "box1"
+    ensemble = fofmpi.read(box / "sample4-ensemble.h5")
+    found = fofmpi.find_groups(box / "seed0" / "mock.h5", sample=4, tuned=ensemble.path).meta
+    assert (found["b_perp"], found["b_par"]) == (ensemble.meta["b_perp"], ensemble.meta["b_par"])
+
+
+def test_the_metrics_are_the_chosen_cell_whatever_the_sweep_was_given(tmp_path):
+    study = tomllib.loads(tiny_study.write(tmp_path).read_text())
+    study["sweep"] |= {"z_min": 0.03, "h0": 100, "mass": "none", "flagged": "none", "area": 700}
+    fofmpi.run_study(study, tmp_path / "out", part="0/3")
+    swept, metrics = (
+        fofmpi.read(tmp_path / f"out/box1/seed0/sample4-{it}.h5") for it in ("sweep", "metrics")
+    )
+    for key in ("primary_groups", "completeness", "mass_bias"):
+        assert metrics["overall"][key][0] == swept["recommended"][key][0]
 
 
 def test_running_again_skips_what_is_done_and_redoes_what_is_stale(finished, tmp_path):

@@ -89,18 +89,15 @@ class LightCone:
             survey.redshift_error,
         )
 
-    def select(self) -> np.ndarray:
-        """The (row, copy) of every image that is observed."""
+    def select(self) -> list[np.ndarray]:
+        """The (row, copy) of every image that is observed, in pieces that are never joined."""
         if not self.survey.fibre_collision:
-            return np.concatenate(
-                [it.compress(self._succeeds(it, where), axis=1) for it, where in self._targets()],
-                axis=1,
-            )
+            return [it.compress(self._succeeds(it, where), axis=1) for it, where in self._targets()]
         images, vectors = (np.concatenate(it, axis=1) for it in zip(*self._targets(), strict=True))
         served = gets_a_fibre(
             vectors, self._luck(images, "fibre"), self.survey.fibre_collision, self.world
         )
-        return images[:, served & self._succeeds(images, vectors)]
+        return [images[:, served & self._succeeds(images, vectors)]]
 
     def _luck(self, images: np.ndarray, name: str) -> np.ndarray:
         return (

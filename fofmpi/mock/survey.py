@@ -37,7 +37,7 @@ from fofmpi.survey.selection import (
 PAPER_AREA = 2.2 * SQUARE_DEGREES_PER_STERADIAN
 CAP_CENTRE = 180.0, 30.0
 BYTES_A_ROW = 73
-BYTES_WHILE_WRITING = 16  # an image's row and copy, twice over while they are joined
+BYTES_WHILE_WRITING = 10  # an image's row and copy, and the gaps between their pieces
 BYTES_FOR_FIBRES = 180
 _ROWS_A_WRITE, _ROWS_A_BATCH = 1 << 20, 1 << 14
 
@@ -148,7 +148,7 @@ def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> 
         output.expect(expected * BYTES_A_ROW * 0.9)
         cone = LightCone(box, survey, world)
         images = cone.select()
-        if (count := world.sum(images.shape[1])) == 0:
+        if (count := world.sum(sum(piece.shape[1] for piece in images))) == 0:
             raise InputError("No galaxy of the box falls within the survey's limits.")
     with job.progress.stage("write"):
         limits = _sample_limits(box, survey)
@@ -181,29 +181,28 @@ def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> 
     return job.finish("fofmpi mock", record, samples=samples)
 
 
-def _write_images(cone: LightCone, images: np.ndarray, census: Census, output: Output) -> None:
+def _write_images(
+    cone: LightCone, images: list[np.ndarray], census: Census, output: Output
+) -> None:
     """Rows are worked out in batches that fit the cache, and written in ones that suit the disk."""
     counted = np.where(cone.galaxies["group_size"] >= 3, cone.galaxies["group"], -1)
-    empty = cone.describe(images[:, :0])
-    buffers = {
-        name: np.empty(min(_ROWS_A_WRITE, images.shape[1]), empty[name].dtype) for name in MOCK
-    }
-    output.reserve("galaxies", buffers, MOCK, images.shape[1])
-    for start in range(0, images.shape[1], _ROWS_A_WRITE):
-        piece = images[:, start : start + _ROWS_A_WRITE]
+    total, empty = sum(piece.shape[1] for piece in images), cone.describe(images[0][:, :0])
+    room = min(_ROWS_A_WRITE + _ROWS_A_BATCH, total)
+    buffers = {name: np.empty(room, empty[name].dtype) for name in MOCK}
+    output.reserve("galaxies", buffers, MOCK, total)
+    written = held = 0
+    for piece in images:
         for first in range(0, piece.shape[1], _ROWS_A_BATCH):
             batch = piece[:, first : first + _ROWS_A_BATCH]
             rows = cone.describe(batch)
-            census.add(
-                batch[1],
-                counted[batch[0]],
-                rows["abs_mag"],
-                rows["z"],
-                rows["split"].view(np.uint8),
-            )
+            split = rows["split"].view(np.uint8)
+            census.add(batch[1], counted[batch[0]], rows["abs_mag"], rows["z"], split)
             for name, column in rows.items():
-                buffers[name][first : first + len(column)] = column
-        output.put("galaxies", start, {name: it[: piece.shape[1]] for name, it in buffers.items()})
+                buffers[name][held : held + len(column)] = column
+            held += batch.shape[1]
+            if held >= _ROWS_A_WRITE or written + held == total:
+                output.put("galaxies", written, {name: it[:held] for name, it in buffers.items()})
+                written, held = written + held, 0
 
 
 def _sample_limits(box: GalaxyBox, survey: Survey) -> np.ndarray:

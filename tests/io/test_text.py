@@ -139,3 +139,10 @@ def test_a_line_number_counts_through_all_the_pieces(tmp_path, monkeypatch):
         find(tmp_path, HEADER + ROWS * 100 + "X,1,2,oops\n")
     with pytest.warns(fofmpi.FofmpiWarning, match="line 303"):
         find(tmp_path, HEADER + ROWS * 100 + "# note\nX,1,2,-99\n")
+
+
+def test_a_damaged_ecsv_header_is_refused_with_its_line_and_cause(tmp_path):
+    header = "# %ECSV 1.0\n# ---\n# datatype:\n# - {name: ra, datatype: float64}\n# meta: a: b\n"
+    (tmp_path / "t.ecsv").write_text(header + "ra dec z\n1 2 0.1\n")
+    with pytest.raises(fofmpi.InputError, match=r"line 5: its ECSV header .*: mapping values"):
+        fofmpi.find_groups(tmp_path / "t.ecsv")

@@ -56,7 +56,12 @@ def _ecsv_header(path: str, lines: list[str]) -> tuple[dict[str, str], dict[str,
         units = {column["name"]: tidy_unit(column.get("unit")) for column in parsed["datatype"]}
         return units, exported_cosmology(path, parsed.get("meta"))
     except (meta.YamlParseError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: its ECSV header cannot be read: {error}") from None
+        cause = error.__cause__ or error  # astropy's own error is blank
+        mark = getattr(cause, "problem_mark", None)
+        numbers = [n for n, line in enumerate(lines[1:], 2) if line.startswith("# ")]
+        place = f", line {numbers[min(mark.line, len(numbers) - 1)]}" if mark else ""
+        problem = getattr(cause, "problem", None) or repr(cause)
+        raise InputError(f"{path}{place}: its ECSV header cannot be read: {problem}") from None
 
 
 @dataclass(kw_only=True)

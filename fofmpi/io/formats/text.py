@@ -50,7 +50,8 @@ def open_text(file: TextFile, lines: list[str], options: FormatOptions) -> TextS
 def _ecsv_header(path: str, lines: list[str]) -> tuple[dict[str, str], dict[str, Any]]:
     from astropy.table import meta
 
-    header = [line[2:].rstrip("\r\n") for line in lines[1:] if line.startswith("# ")]
+    numbers = [n for n, line in enumerate(lines[1:], 2) if line.startswith("# ")]
+    header = [lines[n - 1][2:].rstrip("\r\n") for n in numbers]
     try:
         parsed = meta.get_header_from_yaml(header)
         units = {column["name"]: tidy_unit(column.get("unit")) for column in parsed["datatype"]}
@@ -58,7 +59,6 @@ def _ecsv_header(path: str, lines: list[str]) -> tuple[dict[str, str], dict[str,
     except (meta.YamlParseError, KeyError, TypeError) as error:
         cause = error.__cause__ or error  # astropy's own error is blank
         mark = getattr(cause, "problem_mark", None)
-        numbers = [n for n, line in enumerate(lines[1:], 2) if line.startswith("# ")]
         place = f", line {numbers[min(mark.line, len(numbers) - 1)]}" if mark else ""
         problem = getattr(cause, "problem", None) or repr(cause)
         raise InputError(f"{path}{place}: its ECSV header cannot be read: {problem}") from None

@@ -10,6 +10,21 @@ from fofmpi.errors import InputError
 from fofmpi.options import flag
 
 LENGTH_TOLERANCE, DENSITY_TOLERANCE = 0.02, 2.0
+_CAPS = ("max_link_perp", "max_link_par")
+# What a calibration or an ensemble keeps of the record of the sample that it learnt on.
+LEARNT_ON = (
+    "h0",
+    "omega_m",
+    "cosmology",
+    "expansion",
+    "sample",
+    "mag_limit",
+    "flux_limit",
+    "z_min",
+    "z_max",
+    "own_lengths",
+    *_CAPS,
+)
 
 
 def require_same_scaling(name: str, learnt: Mapping[str, Any], run: Mapping[str, Any]) -> None:
@@ -20,7 +35,7 @@ def require_same_scaling(name: str, learnt: Mapping[str, Any], run: Mapping[str,
             "by galaxy, unlike this run."
         )
     if run["own_lengths"]:
-        for cap in ("max_link_perp", "max_link_par"):
+        for cap in _CAPS:
             wanted = learnt[cap] * learnt["h0"] / run["h0"]
             if not math.isclose(run[cap], wanted, rel_tol=LENGTH_TOLERANCE):
                 raise InputError(

@@ -10,6 +10,7 @@ import numpy as np
 from fofmpi.errors import InputError
 from fofmpi.groups.calibration import MODELS, RICHNESS_STEPS, logistic, observables, terms
 from fofmpi.groups.find import FindOptions, find
+from fofmpi.groups.transfer import LEARNT_ON
 from fofmpi.io.columns import CALIBRATION
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.output import Output
@@ -26,20 +27,7 @@ QUANTILES = 0.16, 0.5, 0.84
 RIDGE = 3.0  # keeps products that few groups constrain near 0
 FOLDS = 4
 _ROUNDS = 25
-_KEPT = (
-    "h0",
-    "omega_m",
-    "cosmology",
-    "expansion",
-    "inputs",
-    "sample",
-    "mag_limit",
-    "flux_limit",
-    "z_min",
-    "z_max",
-)
-_KEPT_LENGTHS = ("density", "b_perp", "b_par", "link_perp", "link_par", "own_lengths", "goal")
-_KEPT_CAPS = ("max_link_perp", "max_link_par")
+_KEPT = (*LEARNT_ON, "inputs", "density", "b_perp", "b_par", "link_perp", "link_par", "goal")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +92,7 @@ def calibrate(
             )
         return job.finish(
             "fofmpi calibration",
-            {name: found.meta.get(name) for name in _KEPT + _KEPT_LENGTHS + _KEPT_CAPS} | record,
+            {name: found.meta.get(name) for name in _KEPT} | record,
         )
 
 

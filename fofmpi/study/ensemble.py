@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fofmpi.groups.transfer import LEARNT_ON
 from fofmpi.io.columns import RECOMMENDED, SCORES, Column
 from fofmpi.io.job import OutputPath, start_job
 from fofmpi.io.result import Dataset, Result, open_ours, read_as
@@ -14,21 +15,7 @@ from fofmpi.progress import Progress
 from fofmpi.quality.bins import BINS
 from fofmpi.quality.recommend import RuleOptions, recommendations
 
-_SHARED = (
-    "h0",
-    "omega_m",
-    "cosmology",
-    "expansion",
-    "sample",
-    "mag_limit",
-    "flux_limit",
-    "z_min",
-    "z_max",
-    "area",
-    "own_lengths",
-    "max_link_perp",
-    "max_link_par",
-)
+_SHARED = (*LEARNT_ON, "area")
 
 
 def combine_sweeps(

@@ -27,7 +27,10 @@ ClusterName=test
 # As on a real cluster, ids must not recur: MPICH names its shared memory after them.
 FirstJobId=$(($(date +%s) % 60000000 + 1))
 SlurmctldHost=$host(127.0.0.1)
-AuthInfo=socket=$state/munge.socket
+# A requeued job waits until its old credential has expired, by default for 2 minutes. If it is
+# started by hand before then, slurmd may take it for the run that was ended, and kill it.
+AuthInfo=socket=$state/munge.socket,cred_expire=15
+SchedulerParameters=sched_interval=1
 StateSaveLocation=$state
 SlurmdSpoolDir=$state/spool
 SlurmctldPidFile=$state/slurmctld.pid

@@ -42,9 +42,9 @@ def wait_until_pending(job):
     wait_until(lambda: slurm("squeue", "--noheader", "--format=%t", "--jobs", job) == "PD")
 
 
-def restart(job):
-    wait_until_pending(job)
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # a requeued job waits 2 minutes
+def outcome(job):
+    fields = "--Format=State,RestartCnt"
+    return slurm("squeue", "--noheader", "--states=all", fields, "--jobs", job).split()
 
 
 @pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
@@ -110,10 +110,9 @@ srun --kill-on-bad-exit python -m support.faulty kill link 0 "$@" || scontrol re
     size = "--ntasks=2", "--mem=2G", f"--export=ALL,PYTHONPATH={launch.TESTS}"
     command = "find", small_mock, "--sample", 4, "-o", "out.h5"
     job = slurm("sbatch", "--parsable", "--requeue", *size, "job.sh", *command, cwd=tmp_path)
-    wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job))
-    restart(job)
     wait_for_all_jobs()
-    assert (tmp_path / "out.h5").exists(), (tmp_path / f"slurm-{job}.out").read_text()
+    assert outcome(job) == ["COMPLETED", "1"], (tmp_path / f"slurm-{job}.out").read_text()
+    assert (tmp_path / "out.h5").exists()
 
 
 def test_submit_quotes_any_name_and_a_warned_job_is_requeued(tmp_path):
@@ -140,8 +139,8 @@ def test_submit_quotes_any_name_and_a_warned_job_is_requeued(tmp_path):
     stopped = fofmpi.study_status(folder)
     assert (stopped["failed"], stopped["running"]) == (0, 0)
     assert stopped["waiting"]
-    restart(task)
     wait_for_all_jobs()
+    assert outcome(task) == ["COMPLETED", "1"]
     finished = fofmpi.study_status(folder)
     assert (finished["done"], bool(finished["report"])) == (3, True)
     assert not list(tmp_path.rglob("[xy]"))

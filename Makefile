@@ -4,7 +4,7 @@ RANKS ?= 2
 EXTRAS ?= mpich,test
 
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
-KERNEL_SOURCES := setup.py $(wildcard cython_ext/*)
+KERNEL_SOURCES := setup.py $(wildcard cython_ext/*/*)
 
 .PHONY: install run test test-mpi test-slurm test-install test-lowest lint bench clean
 
@@ -42,7 +42,7 @@ lint: install
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	.venv/bin/cython-lint cython_ext/*.pyx cython_ext/*.pxd cython_ext/*.pxi
+	.venv/bin/cython-lint cython_ext/*/*.pyx cython_ext/*/*.pxd cython_ext/*/*.pxi
 
 bench: install
 	PYTHONPATH=tests .venv/bin/python -m benchmarks $(BENCH)

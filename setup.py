@@ -1,4 +1,4 @@
-"""Build each cython_ext/NAME.pyx as fofmpi.kernels.NAME. pyproject.toml declares the rest."""
+"""Build each cython_ext/SUBJECT/NAME.pyx as fofmpi.kernels.NAME. pyproject.toml has the rest."""
 
 import os
 from pathlib import Path
@@ -7,6 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 KERNELS = Path("cython_ext")
+SUBJECTS = [str(folder) for folder in sorted(KERNELS.iterdir()) if folder.is_dir()]
 
 # A fused multiply-add rounds differently, which would make results depend on the processor.
 COMPILE_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
@@ -16,18 +17,18 @@ extensions = [
     Extension(
         f"fofmpi.kernels.{source.stem}",
         [str(source)],
-        include_dirs=[str(KERNELS)],
-        depends=[str(header) for header in sorted(KERNELS.glob("*.h"))],
+        include_dirs=SUBJECTS,
+        depends=[str(header) for header in sorted(KERNELS.glob("*/*.h"))],
         extra_compile_args=COMPILE_FLAGS,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.glob("*/*.pyx"))
 ]
 
 setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build",
-        include_path=[str(KERNELS)],
+        include_path=SUBJECTS,
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,

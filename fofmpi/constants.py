@@ -9,6 +9,7 @@ FULL_SKY = 4 * math.pi * SQUARE_DEGREES_PER_STERADIAN  # deg²
 
 # The paper's largest halo, of 10^15.2 M☉ for h = 0.73: its r200 in Mpc/h, and 1.8 v200 in km/s.
 LARGEST_R200, LARGEST_VELOCITY = 1.71, 3073.0
+HALO_DISPERSION = 0.65  # of members along the line of sight, in v200
 
 HIGHEST_REDSHIFT = 20.0
 LARGEST_EXACT_GROUP = 20_000

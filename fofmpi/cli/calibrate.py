@@ -1,4 +1,4 @@
-"""Learn from a mock what groups at given lengths weigh, and how likely each is to be a fragment."""
+"""Learn from a mock what groups weigh and, for the halo method, which galaxies they hold."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from fofmpi.quality.calibrate import CalibrateOptions, calibrate
 
 EXAMPLES = """examples:
   fofmpi calibrate mock.h5 --sample 4 -o calibration.h5
+  fofmpi calibrate mock.h5 --sample 4 --method halo -o calibration.h5
   fofmpi find survey.fits --sample 4 --calibration calibration.h5 -o groups.h5"""
 
 
@@ -27,10 +28,15 @@ def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
 
 
 def describe(summary: dict[str, Any]) -> str:
+    method = ("lengths", "b_perp = {b_perp:.4g}, b_par = {b_par:.4g}, at {density:.4g} Mpc⁻³")
+    masses = "light: {light}"
+    if summary["method"] == "halo":
+        method = ("method", "halo, with membership learnt from {n_galaxies_learnt:,} galaxies")
+        masses = "M{mass_definition}"
     lines = [
-        ("lengths", "b_perp = {b_perp:.4g}, b_par = {b_par:.4g}, at {density:.4g} Mpc⁻³"),
+        method,
         ("groups", "{n_groups:,} of two or more, {fragment_fraction:.1%} of them fragments"),
-        ("masses", "scatter {training_scatter:.2f} dex on these same groups; light: {light}"),
+        ("masses", "scatter {training_scatter:.2f} dex on these same groups; " + masses),
         ("output", "{output}"),
     ]
     return labelled(

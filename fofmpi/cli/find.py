@@ -1,4 +1,4 @@
-"""Find the friends-of-friends groups in a redshift survey, and measure them."""
+"""Find and measure the groups in a redshift survey, by friends-of-friends or the halo method."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from fofmpi.parallel.world import World
 
 EXAMPLES = """examples:
   mpiexec -n 2 fofmpi find sdss_dr7.fits -o groups.h5
+  fofmpi find g09.dat -o groups.h5 --method halo --flux-limit 19.65 --footprint rect:129,141,-2,3
   fofmpi find survey.csv -o groups.h5 --z redshift --area 7500 --b-perp 0.07 --b-par 1.1
   fofmpi find zcatalog.fits --where "ZWARN == 0" --mask sparse.hsp -o groups.h5
   fofmpi find north.fits south.fits -o groups.h5 --h0 100 --link-perp 0.5 --link-par 7
@@ -39,7 +40,8 @@ def describe(summary: dict[str, Any]) -> str:
     return labelled(
         [
             *sample_lines(summary),
-            ("lengths", _lengths(summary)),
+            ("lengths", _lengths(summary) if summary["method"] == "fof" else None),
+            *_halo_lines(summary),
             (
                 "groups",
                 f"{summary['n_groups_2_or_more']:,} of two or more, "
@@ -83,6 +85,30 @@ def sample_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
     ]
 
 
+def _halo_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
+    if "mass_definition" not in summary:
+        return []
+    ranked = "stellar mass" if "mass" in summary["columns"] else "light"
+    shells = summary["n_shells"]
+    where = f"flux-limited, in {shells} shell{'s' * (shells > 1)}"
+    return [
+        ("method", "halo" if summary["method"] == "halo" else None),
+        (
+            "haloes",
+            f"M{summary['mass_definition']} matched to total {ranked}, with σ8 = "
+            f"{summary['sigma8']:g}; {where if summary['flux_limited'] else 'complete'}; sample "
+            f"variance {summary['halo_mass_sample_error']:.2f} dex",
+        ),
+        (
+            "photo-z",
+            f"{summary['n_photometric']:,} more galaxies, {summary['n_photometric_likely']:,} of "
+            "them more likely in a group than not"
+            if "n_photometric" in summary
+            else None,
+        ),
+    ]
+
+
 def _reading(summary: dict[str, Any]) -> str:
     implied = [it for it in ("ra", "dec") if f"implied_unit_{it}" in summary]
     notes = [
@@ -110,9 +136,11 @@ def _lengths(summary: dict[str, Any]) -> str:
 
 
 def _largest(summary: dict[str, Any]) -> str:
+    matched = summary.get("largest_halo_mass")
     return (
         f"group {summary['largest_group_id']}: {summary['largest_n_members']:,} members at "
         f"RA {summary['largest_ra']:.3f}°, Dec {summary['largest_dec']:.3f}°, "
         f"z {summary['largest_z']:.4f}; σ {number(summary['largest_sigma_v'], '.0f')} km/s, "
         f"virial mass {number(summary['largest_mass_virial'], '.3g')} M☉"
+        + (f", halo mass {matched:.3g} M☉" if matched else "")
     )

@@ -15,7 +15,9 @@ PERCOLATED_MEMBERS = 100
 COINCIDENT_FLAG = 1
 
 
-def census(groups: Columns, by_size: np.ndarray, galaxies: int, job: Job) -> dict[str, Any]:
+def census(
+    groups: Columns, by_size: np.ndarray, galaxies: int, job: Job, by_halo: bool
+) -> dict[str, Any]:
     singles, pairs, larger = by_size.tolist()
     counts = {
         "n_groups": job.world.sum(len(groups["group_id"])),
@@ -25,14 +27,14 @@ def census(groups: Columns, by_size: np.ndarray, galaxies: int, job: Job) -> dic
     }
     if counts["n_groups"] == 0:
         return counts
-    shown = ("group_id", "n_members", "ra", "dec", "z", "sigma_v", "mass_virial")
+    shown = ("group_id", "n_members", "ra", "dec", "z", "sigma_v", "mass_virial", "halo_mass")
     rows = [np.argmax(groups["n_members"])] if len(groups["n_members"]) else []
-    mine = [{name: groups[name][row].item() for name in shown} for row in rows]
+    mine = [{name: groups[name][row].item() for name in shown if name in groups} for row in rows]
     largest = max(
         (it for part in job.world.gather(mine) for it in part), key=lambda it: it["n_members"]
     )
     members = largest["n_members"]
-    if members >= max(PERCOLATED_FRACTION * galaxies, PERCOLATED_MEMBERS):
+    if not by_halo and members >= max(PERCOLATED_FRACTION * galaxies, PERCOLATED_MEMBERS):
         job.progress.warn(
             f"The largest group holds {members / galaxies:.0%} of the galaxies. Unless this is "
             "the field of one cluster, that is percolation: shorten the lengths, or check the "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,51 +10,34 @@ import numpy as np
 from fofmpi.groups.calibration import Calibration
 from fofmpi.groups.census import balance, census
 from fofmpi.groups.edges import EdgeOptions, edge_columns, near_redshift_limit
-from fofmpi.groups.lengths import LengthOptions, LinkingLengths, resolve_lengths
+from fofmpi.groups.lengths import resolve_lengths
 from fofmpi.groups.linking import Linked, link_domain, split_sky
+from fofmpi.groups.options import CatalogueOptions, FindOptions
 from fofmpi.groups.positions import Positions
 from fofmpi.groups.properties import Measured, Recipe, measure_groups
-from fofmpi.groups.scales import ScaleOptions, Scales, choose_scales
+from fofmpi.groups.scales import choose_density, scales_of
 from fofmpi.groups.surroundings import surroundings
 from fofmpi.groups.tables import derived_columns
-from fofmpi.groups.writing import write_input_columns, write_results
+from fofmpi.groups.with_haloes import HaloSteps
+from fofmpi.groups.writing import GalaxyWriter, write_results
+from fofmpi.haloes.learnt import Models
+from fofmpi.haloes.setting import is_flux_limited, require_ranking, survey_setting
+from fofmpi.haloes.weighed import ghost_reach
 from fofmpi.io.columns import Column
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Result
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import InputTable
-from fofmpi.options import Options, option
-from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.exchange import Route
 from fofmpi.progress import Progress
-from fofmpi.survey.columns import column_option, id_request
+from fofmpi.survey.columns import id_request
 from fofmpi.survey.coverage import known_footprint, outline_of
-from fofmpi.survey.requests import SampleOptions
+from fofmpi.survey.footprint import Footprint
 from fofmpi.survey.sample import Sample, h0_of_values, read_sample
 
-_RECORDED = ("min_members", "sun_mag", "velocity_error")
+__all__ = ["CatalogueOptions", "FindOptions", "find", "find_groups"]
 
-
-@dataclass(frozen=True, kw_only=True)
-class CatalogueOptions(Options):
-    """The catalogue"""
-
-    min_members: int = option(2, int, "the smallest group listed", least=1)
-    keep: tuple[str, ...] = option(
-        (), str, "input columns to carry through", many=True, metavar="NAME"
-    )
-    sun_mag: float = option(4.65, float, "the Sun's absolute magnitude in your band, here SDSS r")
-    velocity_error: float = option(0.0, float, "rms error of a velocity, in km/s", least=0)
-    z_error: str | None = column_option("or each galaxy's error in redshift")
-    cz_error: str | None = column_option("or its error in cz, in km/s")
-    calibration: Any = option(
-        None, str, "add masses and odds, by this calibration", metavar="FILE", also=(Result,)
-    )
-    neighbours: bool = option(False, bool, "add the columns about surroundings that it uses")
-
-
-@dataclass(frozen=True, kw_only=True)
-class FindOptions(EdgeOptions, CatalogueOptions, SampleOptions, ScaleOptions, LengthOptions):
-    """All the options of `find`."""
+_RECORDED = ("method", "min_members", "sun_mag", "velocity_error")
 
 
 def find_groups(
@@ -68,7 +51,8 @@ def find_groups(
     """Find and measure the groups in a redshift survey.
 
     `table` is a path, a list of paths, an astropy table, a pandas frame or a dict of arrays. The
-    options are those of `fofmpi find`, with underscores, and `cosmology` for an astropy one.
+    options are those of `fofmpi find`, with underscores, and `cosmology` for an astropy one. With
+    `method="halo"`, every galaxy gets a halo mass and its odds of being a member and a satellite.
 
     The result holds the tables `galaxies`, `groups` and `pairs`. With `comm`, every rank makes the
     call; a table in memory is then each rank's own rows and, with no `output`, so is the result.
@@ -77,53 +61,56 @@ def find_groups(
         return find(table, FindOptions.from_keywords(options), job)
 
 
-def find(inputs: Any, options: FindOptions, job: Job) -> Result:
+def find(inputs: Any, options: FindOptions, job: Job, models: Models | None = None) -> Result:
+    """`models` stands in for a calibration's membership model, while one is being learnt."""
     world, progress, stage = job.world, job.progress, job.progress.stage
     with stage("read"):
         calibration = None if options.calibration is None else Calibration(options.calibration)
-        if calibration and not options.given("b_perp", "link_perp", "preset", "tuned"):
-            options = replace(
-                options, b_perp=calibration.meta["b_perp"], b_par=calibration.meta["b_par"]
-            )
+        options = calibration.completed(options) if calibration else options
+        options = replace(options, method=options.method or "fof")
+        options.warn_of_idle(progress)
+        by_halo, models = options.method == "halo", models or calibration
         sample, described = _read(inputs, options, job)
+        columns, writer = sample.columns, GalaxyWriter(described, job)
     with stage("density"):
         footprint = known_footprint(sample, options, progress) or outline_of(sample)
-        density, scales = choose_scales(sample, footprint, options, progress)
-        record = sample.record() | density.record() | options.local_record(sample.cosmology.h)
-        lengths = resolve_lengths(options, density.separation, record, progress)
-        record |= lengths.record()
+        block, haloes, record = _prepare(sample, footprint, options, bool(models), progress)
         if calibration:
-            calibration.check(record, sample.columns)
-        in_mpc = _lengths_in_mpc(scales, lengths, options, progress)
-        del scales
-        columns = sample.columns
-        block = _positions(sample, sample.distances(), in_mpc, options)
+            calibration.check(record, columns, progress)
         columns |= edge_columns(sample, block.distance, footprint, options)
-        columns["near_z_limit"] = near_redshift_limit(sample, block.distance, block.link_par)
-        around = surroundings(sample, block, world) if calibration or options.neighbours else {}
+        around = {}
+        if not by_halo:
+            columns["near_z_limit"] = near_redshift_limit(sample, block.distance, block.link_par)
+            around = surroundings(sample, block, world) if calibration or options.neighbours else {}
     with stage("write"):
-        record |= write_input_columns(sample, block, described, job)
+        writer.write_inputs(sample, block)
     with stage("split"):
         columns |= around
         domain = split_sky(block, world)
         if not domain.route.in_place:
-            del block  # distances are cheaper to work out again than to send
-            for name in columns:
-                columns[name] = domain.route.send(columns[name])
-            in_mpc = domain.route.send_all(in_mpc) if options.varies else in_mpc
-            block = _positions(sample, sample.cosmology.distance(columns["z"]), in_mpc, options)
-    with stage("link"):
-        linked = link_domain(domain, block)
-        del block, in_mpc
+            block = block.without_places()  # so that their memory is free for those that arrive
+            block = _move(block, sample, domain.route)
+    with stage("assign" if by_halo else "link"):
+        if haloes and by_halo:
+            del block
+            linked = haloes.assign(domain, columns, options.velocity_error, models)
+        else:
+            linked = link_domain(domain, block)
+            del block
+    if haloes:
+        haloes.finish(linked, columns, writer, job)
     with stage("measure"):
-        measured = _measure(linked, sample, tuple(around), options)
+        measured = _measure(
+            linked, sample, (*around, *(haloes.from_centre if haloes else ())), options
+        )
         if calibration:
             measured.groups.update(calibration.apply(measured.groups, sample.cosmology.h))
     with stage("write"):
-        groups = write_results(linked, measured, options.min_members, job)
+        groups = write_results(linked, measured, options.min_members, writer, job)
 
+    record |= writer.record | (haloes.record if haloes else {})
     record |= options.mask_record() | (footprint.record() if footprint else {})
-    record |= census(groups, measured.by_size, sample.count, job)
+    record |= census(groups, measured.by_size, sample.count, job, by_halo)
     record |= {name: getattr(options, name) for name in (*_RECORDED, *EdgeOptions.names())}
     record["kept_h0"] = h0_of_values(sample.table, sample.cosmology) if options.keep else None
     record["calibration"] = calibration and calibration.name
@@ -139,34 +126,70 @@ def _read(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str
     for role in options.given("z_error", "cz_error"):
         if column := table.find(role, getattr(options, role)):
             requests[role] = Request(column)
+    for role in options.given("photo_z", "photo_z_error"):
+        requests[role] = Request(table.require(role, getattr(options, role), "", role))
     described = {}
     for column in (table.require("keep", name, "", "") for name in options.keep):
         described[f"keep {column}"] = Column(table.unit(column), f'the input\'s column "{column}"')
         requests[f"keep {column}"] = Request(column, Kind.ANY)
-    sample = read_sample(table, options, job.progress, requests)
+    sample = read_sample(
+        table, options, job.progress, requests, keeps_apparent=options.weighs_haloes
+    )
+    if options.weighs_haloes:
+        require_ranking(sample)
     if described and (h0 := h0_of_values(table, sample.cosmology)) != sample.cosmology.h0:
         job.progress.warn(f"Kept columns are not converted, so they stay those for H0 = {h0:g}.")
     sample.chosen = {role: name for role, name in sample.chosen.items() if role not in described}
     return sample, described
 
 
-def _lengths_in_mpc(
-    scales: Scales, lengths: LinkingLengths, options: FindOptions, progress: Progress
-) -> Columns:
-    """One pair for all, or one for each galaxy."""
-    perp, par = np.array([lengths.link_perp]), np.array([lengths.link_par])
-    if options.varies:
-        perp, par = scales.lengths(lengths.b_perp, lengths.b_par)
-    elif options.given("max_link_perp", "max_link_par"):
-        progress.warn("The caps apply only to lengths that vary by galaxy, so are not used.")
-    return {"perp": perp, "par": par}
-
-
-def _positions(
-    sample: Sample, distance: np.ndarray, lengths: Columns, options: FindOptions
-) -> Positions:
+def _prepare(
+    sample: Sample,
+    footprint: Footprint | None,
+    options: FindOptions,
+    learnt: bool,
+    progress: Progress,
+) -> tuple[Positions, HaloSteps | None, dict[str, Any]]:
+    """Return the galaxies with how far each may reach, the steps for haloes, and the record."""
+    by_halo, haloes = options.method == "halo", None
+    fades = options.radial_source is not None
+    in_shells = fades or (options.weighs_haloes and is_flux_limited(sample))
+    uniform = not (in_shells if by_halo else fades)
+    density, completeness = choose_density(sample, footprint, options, progress, uniform)
+    record = sample.record() | density.record() | options.local_record(sample.cosmology.h)
+    if options.weighs_haloes:
+        setting = survey_setting(
+            sample, footprint, density, completeness, in_shells, options, progress
+        )
+        haloes = HaloSteps(sample, setting)
+        record |= haloes.record
+    if by_halo:
+        record |= {"own_lengths": False, "max_link_perp": None, "max_link_par": None}
+        perp, par = np.array([ghost_reach(setting, learnt)]), np.zeros(1)
+    else:
+        scales = scales_of(sample, density, completeness, options, progress)
+        lengths = resolve_lengths(options, density.separation, record, progress)
+        record |= lengths.record()
+        perp, par = np.array([lengths.link_perp]), np.array([lengths.link_par])
+        if options.varies:
+            perp, par = scales.lengths(lengths.b_perp, lengths.b_par)
     ra, dec, hubble = sample.columns["ra"], sample.columns["dec"], sample.cosmology.hubble
-    return Positions(ra, dec, distance, lengths["perp"], lengths["par"], options.varies, hubble)
+    block = Positions(ra, dec, sample.distances(), perp, par, record["own_lengths"], hubble)
+    return block, haloes, record
+
+
+def _move(block: Positions, sample: Sample, route: Route) -> Positions:
+    """Send the sample's columns to their domains, and return the galaxies that are now here."""
+    columns = sample.columns
+    for name in columns:
+        columns[name] = route.send(columns[name])
+    lengths = block.link_perp, block.link_par
+    perp, par = map(route.send, lengths) if block.own_lengths else lengths
+    # Distances are cheaper to work out again than to send.
+    distance = sample.cosmology.distance(columns["z"])
+    return Positions(
+        columns["ra"], columns["dec"], distance, perp, par, block.own_lengths, block.hubble
+    )
 
 
 def _measure(

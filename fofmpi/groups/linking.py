@@ -41,7 +41,11 @@ def split_sky(block: Positions, world: World) -> Domain:
 
 
 def link_domain(domain: Domain, local: Positions) -> Linked:
-    root = link_locally(local)
+    return merge_pieces(domain, link_locally(local))
+
+
+def merge_pieces(domain: Domain, root: np.ndarray) -> Linked:
+    """`root` gives each galaxy the lowest index in its group's piece on this rank."""
     shared, merger = domain.shared, Merger(domain.world)
     if domain.route.in_place:  # indices are rows
         return Linked(domain, root, root.astype(np.int64), shared.index, 0)

@@ -27,6 +27,9 @@ class Positions:
     def __len__(self) -> int:
         return len(self.ra)
 
+    def without_places(self) -> Positions:
+        return replace(self, ra=np.empty(0), dec=np.empty(0), distance=np.empty(0))
+
     def sent_by(self, route: Route) -> Positions:
         names = ["ra", "dec", "distance"] + ["link_perp", "link_par"] * self.own_lengths
         arrived: dict = route.send_all({name: getattr(self, name) for name in names})

@@ -47,14 +47,36 @@ def choose_scales(
     sample: Sample, footprint: Footprint | None, options: ScaleOptions, progress: Progress
 ) -> tuple[Density, Scales]:
     """The mean density, and scales for every row of the sample's block."""
+    uniform = options.radial_source is None
+    density, completeness = choose_density(sample, footprint, options, progress, uniform)
+    return density, scales_of(sample, density, completeness, options, progress)
+
+
+def choose_density(
+    sample: Sample,
+    footprint: Footprint | None,
+    options: ScaleOptions,
+    progress: Progress,
+    uniform: bool,
+) -> tuple[Density, np.ndarray | None]:
+    """The mean density, and each kept galaxy's completeness if the options give one."""
     completeness = measure_completeness(sample, options, progress)
     if not options.given("density", "volume", "area"):
         footprint = counted_once(footprint, completeness, sample, progress)
-    density = measure_density(sample, footprint, options, progress, options.radial_source is None)
+    return measure_density(sample, footprint, options, progress, uniform), completeness
+
+
+def scales_of(
+    sample: Sample,
+    density: Density,
+    completeness: np.ndarray | None,
+    options: ScaleOptions,
+    progress: Progress,
+) -> Scales:
     if not options.varies:
-        return density, Scales(np.array([density.separation]))
+        return Scales(np.array([density.separation]))
     if options.radial_source in (None, "the galaxies", "randoms"):
         require_separation(density.separation)
     separation = local_densities(sample, density, completeness, options, progress) ** (-1 / 3)
     caps = options.caps(sample.cosmology.h)
-    return density, Scales(separation, caps["max_link_perp"], caps["max_link_par"], own=True)
+    return Scales(separation, caps["max_link_perp"], caps["max_link_par"], own=True)

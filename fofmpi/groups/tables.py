@@ -20,6 +20,8 @@ def derived_columns(groups: Columns, recipe: Recipe) -> Columns:
         "mass_tempel": _TEMPEL_MASS * groups["sigma_sky"] * variance,
         "mass_van_kampen": _van_kampen_mass(groups, recipe.cosmology.h),
     }
+    if "richness" in groups:  # so far, of the photometric members alone
+        derived["richness"] = groups["richness"] + groups["n_members"]
     if "luminosity" in groups:
         derived["total_mag"] = recipe.sun_mag - 2.5 * np.log10(groups["luminosity"])
     return derived

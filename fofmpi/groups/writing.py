@@ -14,47 +14,66 @@ from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.memory import return_freed_memory
 from fofmpi.survey.sample import Sample
 
+# The record names these columns of ours, for the commands that read them back.
+_RECORDED = ("abs_mag", "halo_mass", "p_member", "p_satellite")
 # Users may have kept columns of these names before fofmpi had its own, so theirs keep the name.
-_YIELDING = ("abs_mag", "near_z_limit")
+_YIELDING = (*_RECORDED, "near_z_limit", "is_photometric")
 
 
-def write_input_columns(
-    sample: Sample, block: Positions, kept: dict[str, Column], job: Job
-) -> dict[str, str]:
-    """Written now, these need not stay in memory once the galaxies have gone to their domains.
+class GalaxyWriter:
+    """Writes columns of the sample's block, under names that do not clash with the user's own."""
 
-    Return what the record must say of them.
-    """
-    columns, described = sample.columns, dict(GALAXIES)
-    table = {name: column for name, column in columns.items() if name in GALAXIES}
-    table |= {"abs_mag": columns["mag"]} if "mag" in columns else {}
-    if block.own_lengths:
-        table |= {
-            name: np.where(sample.kept, getattr(block, name), np.nan)
-            for name in ("link_perp", "link_par")
-        }
-    names = {role: role.removeprefix("keep ").replace("/", "_") for role in kept}
-    ours = {name: name for name in _YIELDING}
-    for name in sorted(set(_YIELDING) & set(map(str.lower, names.values()))):
-        ours[name] = f"fofmpi_{name}"
-        described[ours[name]] = described.pop(name)
-        table |= {ours[name]: table.pop(name)} if name in table else {}
-    for role, name in names.items():
-        while name.lower() in map(str.lower, described) or name == ".":  # FITS ignores case
-            name = f"input_{name}"
-        table[name], described[name] = columns.pop(role), kept[role]
-    job.output.write("galaxies", table, described)
-    for name in ("id", "near_edge"):
-        columns.pop(name, None)
-    return {"abs_mag_column": ours["abs_mag"]} if "mag" in columns else {}
+    def __init__(self, kept: dict[str, Column], job: Job) -> None:
+        self._output, self._described = job.output, dict(GALAXIES)
+        self._names = {name: name for name in GALAXIES}
+        self._kept, self._overlay = list(kept), (np.empty(0, bool), dict[str, np.ndarray]())
+        self.record: dict[str, str] = {}
+        theirs = {role: role.removeprefix("keep ").replace("/", "_") for role in kept}
+        for name in sorted(set(_YIELDING) & set(map(str.lower, theirs.values()))):
+            self._names[name] = f"fofmpi_{name}"
+            self._described[f"fofmpi_{name}"] = self._described.pop(name)
+        for role, name in theirs.items():
+            # FITS ignores case.
+            while name.lower() in map(str.lower, self._described) or name == ".":
+                name = f"input_{name}"
+            self._names[role], self._described[name] = name, kept[role]
+
+    def write(self, columns: Columns) -> None:
+        rows, values = self._overlay
+        for name in columns.keys() & values.keys():
+            columns[name] = columns[name].copy()
+            columns[name][rows] = values[name]
+        table = {self._names[name]: column for name, column in columns.items()}
+        self._output.write("galaxies", table, self._described)
+        self.record |= {f"{it}_column": self._names[it] for it in columns if it in _RECORDED}
+
+    def overlay(self, rows: np.ndarray, values: Columns) -> None:
+        """In columns that are yet to be written, these rows will take these values."""
+        self._overlay = rows, values
+
+    def write_inputs(self, sample: Sample, block: Positions) -> None:
+        """Written now, these need not stay in memory once the galaxies are in their domains."""
+        columns = sample.columns
+        table = {name: column for name, column in columns.items() if name in GALAXIES}
+        table |= {"abs_mag": columns["mag"]} if "mag" in columns else {}
+        if block.own_lengths:
+            table |= {
+                name: np.where(sample.kept, getattr(block, name), np.nan)
+                for name in ("link_perp", "link_par")
+            }
+        self.write(table | {role: columns.pop(role) for role in self._kept})
+        for name in ("id", "near_edge"):
+            columns.pop(name, None)
 
 
-def write_results(linked: Linked, measured: Measured, min_members: int, job: Job) -> Columns:
+def write_results(
+    linked: Linked, measured: Measured, min_members: int, galaxies: GalaxyWriter, job: Job
+) -> Columns:
     """Return the groups that are listed."""
     route, output, groups = linked.domain.route, job.output, measured.groups
     return_freed_memory()
-    output.write("galaxies", {"group_id": route.send_back(linked.labels, -1)}, GALAXIES)
-    output.write("galaxies", place_columns(route.send_back(measured.places, LEFT_OUT)), GALAXIES)
+    galaxies.write({"group_id": route.send_back(linked.labels, -1)})
+    galaxies.write(place_columns(route.send_back(measured.places, LEFT_OUT)))
     pairs = pair_table(groups)
     del groups["last_row"]
     if min_members > 2:

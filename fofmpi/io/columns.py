@@ -26,9 +26,23 @@ GALAXIES = {
     "v_offset": Column("km/s", "rest-frame velocity about its group's mean"),
     "edge_distance": Column("deg", "angle to the edge of the footprint; 180 if there is no edge"),
     "near_edge": Column("", "whether that is within --edge-radius, or --edge-margin"),
-    "near_z_limit": Column("", "whether it is within link_par of a redshift limit"),
+    "near_z_limit": Column(
+        "",
+        "whether a redshift limit is within link_par or, by the halo method, twice its halo's "
+        "dispersion",
+    ),
     "link_perp": Column("Mpc", "its own transverse length, if lengths vary"),
     "link_par": Column("Mpc", "its own line-of-sight length, if lengths vary"),
+    "halo_mass": Column(
+        "solMass", "abundance-matched mass of its group's halo, by mass_definition"
+    ),
+    "p_member": Column(
+        "", "probability that it is in the group given; for a central, that it leads it"
+    ),
+    "p_satellite": Column("", "probability that it is a satellite of any group"),
+    "is_photometric": Column(
+        "", "whether it has only a photometric redshift; its group is then only the likeliest"
+    ),
 }
 
 GROUPS = {
@@ -98,9 +112,10 @@ GROUPS = {
     ),
     "edge_distance": Column("deg", "least edge_distance among the members"),
     "near_edge": Column("", "whether that is within --edge-radius, or --edge-margin"),
-    "near_z_limit": Column(
-        "", "whether a redshift limit may cut it: a member is within link_par of one"
-    ),
+    "near_z_limit": Column("", "whether a redshift limit may cut it: a member has near_z_limit"),
+    "halo_mass": Column("solMass", "abundance-matched mass of its halo, by mass_definition"),
+    "p_satellite": Column("", "probability that its central is a satellite of another group"),
+    "richness": Column("", "n_members, plus each photometric galaxy's probability of being one"),
     "n_near": Column("", "members of its group at 1.5 and 2.5 times the two lengths"),
     "n_wide": Column("", "members of its group at 3 and 4 times the two lengths"),
     "deficit_near": Column("dex", "by how much the first of those groups' central outdoes its own"),
@@ -124,6 +139,27 @@ PAIRS = {
     "dec": Column("deg", "declination, likewise", "dec_bar"),
     "z": Column("", "redshift, likewise", "redshift_bar"),
     "total_mag": GROUPS["total_mag"],
+}
+
+SHELLS = {
+    "z_low": Column("", "near end of a shell within which groups are ranked for their masses"),
+    "z": Column("", "redshift at which its masses hold alone; between shells, they are blended"),
+    "z_high": Column("", "its far end"),
+    "volume": Column("Mpc3", "its comoving volume"),
+    "n_galaxies": Column("", "galaxies in it"),
+    "sample_variance": Column("", "rms fraction by which such a volume is off the mean density"),
+    "halo_mass_sample_error": Column(
+        "dex", "rms shift that this gives a halo_mass of 1e13 solMass/h"
+    ),
+}
+
+MEMBERSHIP = {
+    "name": Column("", "what the halo method's model uses; docs/calibration.md defines each"),
+    "mean": Column("", "its mean in the mock"),
+    "scale": Column("", "its standard deviation"),
+    "low": Column("", "the least value used"),
+    "high": Column("", "the greatest value used"),
+    "weights": Column("", "of each term, for the change in the log odds"),
 }
 
 CALIBRATION = {

@@ -21,6 +21,7 @@ class SharedGalaxies:
     index: np.ndarray
     row: np.ndarray
     is_ghost: np.ndarray
+    owner: np.ndarray
     holders: np.ndarray  # the lowest and the highest rank that holds each
 
     def take(self, chosen: np.ndarray) -> SharedGalaxies:
@@ -95,9 +96,9 @@ class Domain:
         copies = np.column_stack([which, ghosts[:, 1]]).astype(np.int32)
         route = Route(self.world, owner[galaxies], copies)
         row = route.send(galaxies.astype(np.int64) + self._first_row)
-        is_ghost = route.send(owner[galaxies]) != self.world.rank
+        home = route.send(owner[galaxies])
         index = np.searchsorted(self.rows, row) if self.world.size > 1 else row
-        return SharedGalaxies(index, row, is_ghost, route.send(holders))
+        return SharedGalaxies(index, row, home != self.world.rank, home, route.send(holders))
 
 
 def _rehomed(

@@ -46,13 +46,36 @@ def route_by_key(keys: np.ndarray, world: World) -> Route:
     """Give each rank an equal run of the keys, which are int64 or float64 without NaN."""
     if world.size == 1:
         return Route(world, np.zeros(len(keys), np.int8))
-    if keys.dtype.kind == "f":
-        bits = (keys + 0.0).view(np.int64)  # adding 0 turns -0 into 0
-        keys = bits ^ (bits >> 63 & (2**63 - 1))
-    keys = keys >> 2
+    keys = (_as_whole_numbers(keys) if keys.dtype.kind == "f" else keys) >> 2
     keys -= world.min(keys.min(initial=2**61))
     cuts = equal_cuts(keys[sample_rows(len(keys), world)], world)
     return Route(world, np.searchsorted(cuts, keys, "right"))
+
+
+def _as_whole_numbers(keys: np.ndarray) -> np.ndarray:
+    """The bits of float64, in the same order."""
+    bits = (keys + 0.0).view(np.int64)  # adding 0 turns -0 into 0
+    bits ^= bits >> 63 & (2**63 - 1)
+    return bits
+
+
+def falling_order(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """This rank's indices by falling value, with ties to the first, and the values in that order.
+
+    A value's leading bits and its index make one integer, which sorts far faster than an argsort.
+    """
+    keys, index_bits = _as_whole_numbers(values) >> 1, len(values).bit_length()
+    np.subtract(keys.max(initial=-(2**62)), keys, out=keys)
+    keys >>= max(int(keys.max(initial=0)).bit_length() + index_bits - 63, 0)
+    keys <<= index_bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    keys &= (1 << index_bits) - 1
+    ordered = values.take(keys)
+    if np.any(ordered[1:] > ordered[:-1]):  # some differ only in the bits that were dropped
+        mended = np.argsort(-ordered, kind="stable")
+        keys, ordered = keys.take(mended), ordered.take(mended)
+    return keys.astype(np.int32), ordered
 
 
 def places_in_order(keys: np.ndarray, world: World) -> np.ndarray:

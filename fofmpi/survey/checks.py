@@ -11,6 +11,7 @@ from fofmpi.constants import LIGHT_SPEED
 from fofmpi.errors import InputError
 from fofmpi.io.arrays import blanked
 from fofmpi.io.table import InputTable
+from fofmpi.options import flag
 from fofmpi.progress import Progress
 
 _POSSIBLE = {"mass": (0, 1e17), "mag": (-35, 0), "app_mag": (0, 90), "k": (-9, 9)}
@@ -121,6 +122,14 @@ class Checker:
                 f"{self._runs('z_error', errors)}, which looks like km/s.\n"
                 f"If so, name it with --cz-error {self.chosen['z_error']}."
             )
+
+    def photometric(self, z: np.ndarray, errors: np.ndarray) -> None:
+        for role, values, most in (("photo_z", z, 10), ("photo_z_error", errors, 1)):
+            if self._mostly((values > most) & (values != self.span(values)[1]), values > 0):
+                raise InputError(
+                    f"{self._runs(role, values)}, which is too high for {flag(role)}.\nIt must be "
+                    "in redshift, not in km/s."
+                )
 
     def without_fillers(self, role: str, values: np.ndarray) -> np.ndarray:
         """Blank what no galaxy can have. Catalogues write 0, -9.99 or 1e20 for a missing value."""

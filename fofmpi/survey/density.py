@@ -120,7 +120,7 @@ def _warn_of_trend(sample: Sample, z_range: tuple[float, float], progress: Progr
         progress.warn(
             "The density changes strongly with redshift, as in a flux-limited sample: thirds of "
             f"the volume from z = {z_range[0]:.4g} to {z_range[1]:.4g} hold "
-            f"{thirds[0]:,}, {thirds[1]:,} and {thirds[2]:,} galaxies. One pair of lengths cannot "
-            "suit all of it. Cut a complete sample with --mag-limit and --z-max, or add "
+            f"{thirds[0]:,}, {thirds[1]:,} and {thirds[2]:,} galaxies. One density cannot "
+            "stand for all of it. Cut a complete sample with --mag-limit and --z-max, or add "
             "--flux-limited."
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,8 @@ from fofmpi.survey.selection import (
     modulus,
 )
 
+_NEAREST_PHOTOMETRIC = 1e-3  # the least redshift at which a magnitude is worked out
+
 
 @dataclass
 class Sample:
@@ -51,6 +53,7 @@ class Sample:
     selection: Selection
     log_mass: bool
     reading: dict[str, Any]  # how the table was read, for the record
+    photometric: np.ndarray | None = None  # rows that are not kept, but have a photometric redshift
 
     def distances(self) -> np.ndarray:
         """In Mpc, and NaN for rows that are left out."""
@@ -100,6 +103,7 @@ def read_sample(
     extra_converters: Mapping[str, Converter] | None = None,
     needs_positions: bool = True,
     checks_quality: bool = True,
+    keeps_apparent: bool = False,
 ) -> Sample:
     """`checks_quality` is false if the sample has been chosen, and warned of, by an earlier run."""
     cosmology = options.choose_cosmology(table.record)
@@ -134,17 +138,24 @@ def read_sample(
         reading["to_cmb"] = _move_to_cmb(table, columns, chosen, options, progress) or None
     _rescale_to_h(table, columns, chosen, log_mass, cosmology)
 
-    kept, reading["n_unusable"] = _usable_rows(table, columns, wanted, progress)
+    photometric = _photometric_rows(table, columns, chosen, wanted, progress)
+    kept, reading["n_unusable"] = _usable_rows(table, columns, wanted, photometric, progress)
     if checks_quality and table.record.get("format") != "fofmpi mock":
         warn_if_shallow(columns, kept, selection, of_magnitudes, table.world, progress)
     if "app_mag" in columns and "mag" not in columns:
         z = np.where(kept, columns.get("z", 0.1), np.nan)  # without redshifts, it only ranks
+        if photometric is not None:
+            within = selection.z_min or _NEAREST_PHOTOMETRIC, selection.z_max
+            z[photometric] = np.clip(columns["photo_z"][photometric], *within)
         columns["mag"] = (
             columns["app_mag"] - modulus(z, cosmology, selection.k_polynomial) - columns.pop("k", 0)
         )
     usable = table.world.sum(np.count_nonzero(kept))
     selection.narrow(kept, columns)
-    columns.pop("app_mag", None)
+    if photometric is not None:  # whose own redshifts are too rough to cut on
+        replace(selection, z_min=None, z_max=None).narrow(photometric, columns)
+    if not keeps_apparent:
+        columns.pop("app_mag", None)
     if (count := table.world.sum(np.count_nonzero(kept))) == 0:
         limits = ", ".join(f"{k} = {v}" for k, v in selection.record().items() if v is not None)
         cause = f"the selection ({limits}) keeps none" if usable else "none is usable"
@@ -162,6 +173,7 @@ def read_sample(
         selection,
         log_mass,
         reading,
+        photometric,
     )
 
 
@@ -223,19 +235,53 @@ def _check(checker: Checker, columns: Columns, log_mass: bool) -> None:
             columns[role] = checker.without_fillers(role, columns[role])
 
 
+def _photometric_rows(
+    table: InputTable,
+    columns: Columns,
+    chosen: dict[str, str],
+    wanted: np.ndarray | None,
+    progress: Progress,
+) -> np.ndarray | None:
+    """Mark the wanted rows that have a position and a photometric redshift, and no other."""
+    if "photo_z" not in columns:
+        return None
+    z, error = columns["photo_z"], columns["photo_z_error"]
+    lacking = ~_is_redshift(columns["z"]) & ~np.isnan(columns["ra"] + columns["dec"])
+    lacking &= True if wanted is None else wanted
+    Checker(table, chosen, progress, lacking).photometric(z, error)
+    # An error may scatter one a little below 0. Lower values, and 0 itself, are fillers.
+    rows = lacking & (z != 0) & (z > -np.minimum(5 * error, 0.5)) & (z <= HIGHEST_REDSHIFT)
+    rows &= (error > 0) & (error < 1)
+    if table.world.sum(np.count_nonzero(rows)) == 0:
+        progress.warn(
+            f'No row that lacks a redshift has one in "{chosen["photo_z"]}" with an error from 0 '
+            f'to 1 in "{chosen["photo_z_error"]}", so --photo-z adds nothing.'
+        )
+    return rows
+
+
+def _is_redshift(z: np.ndarray) -> np.ndarray:
+    usable = z > 0
+    usable &= z <= HIGHEST_REDSHIFT
+    return usable
+
+
 def _usable_rows(
-    table: InputTable, columns: Columns, wanted: np.ndarray | None, progress: Progress
+    table: InputTable,
+    columns: Columns,
+    wanted: np.ndarray | None,
+    photometric: np.ndarray | None,
+    progress: Progress,
 ) -> tuple[np.ndarray, int]:
-    """Mark the wanted rows that can be used, and count those that cannot."""
+    """Mark the wanted rows that can be used, and count those that are of no use at all."""
     if "z" not in columns:
         rows = len(next(iter(columns.values())))
         return np.ones(rows, bool) if wanted is None else wanted.copy(), 0
-    z = columns["z"]
-    usable = z > 0
-    usable &= z <= HIGHEST_REDSHIFT
+    usable = _is_redshift(columns["z"])
     for angle in (columns["ra"], columns["dec"]):
         usable &= angle == angle
-    count, first = table.first_where(~usable if wanted is None else wanted & ~usable)
+    useless = ~usable if photometric is None else ~(usable | photometric)
+    count, first = table.first_where(useless if wanted is None else wanted & useless)
     if 0 < count < table.row_count:
         progress.warn(
             f"{count:,} of {table.row_count:,} rows have no position, or no redshift above 0 and "

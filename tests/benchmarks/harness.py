@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from support import brute, example, launch
 
 REFERENCE = Path(os.environ.get("FOFMPI_BENCH", Path(__file__).parents[3] / "shared" / "bench"))
+DATA = Path(os.environ.get("FOFMPI_TEST_DATA", REFERENCE.parent / "data"))
 
 
 def scipy_link(ra, dec, distance, link_perp, link_par):

@@ -1,6 +1,5 @@
 """The figures and numbers of docs/mocks.md, docs/validation.md and docs/calibration.md."""
 
-import os
 import shutil
 import warnings
 from pathlib import Path
@@ -12,14 +11,12 @@ import fofmpi
 from fofmpi.presets import PRESETS
 from fofmpi.report.panel import COLOURS
 
-from benchmarks.harness import REFERENCE
+from benchmarks.harness import DATA
 from support import box_statistics as stats
 from support.judging import judge
 
 FIGURES = Path(__file__).parents[2] / "docs" / "figures"
-MILLENNIUM = Path(
-    os.environ.get("FOFMPI_TEST_DATA", REFERENCE.parent / "data"), "mini_millennium_z0.csv"
-)
+MILLENNIUM = DATA / "mini_millennium_z0.csv"
 PUBLISHED = [preset[:2] for preset in list(PRESETS.values())[4:]]
 
 

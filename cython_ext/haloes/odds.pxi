@@ -1,0 +1,57 @@
+# The odds that a galaxy belongs to a halo, from the tables of fofmpi/haloes/profiles.py.
+from libc.math cimport exp, log, sqrt
+
+cdef enum:
+    RADIUS, SPEED, ROW, ROW_SLOPE, EPOCH_COLUMNS
+
+cdef enum:
+    GAUSSIANS = 3  # two of members and one of interlopers, each an area and a variance
+
+
+cdef struct Profiles:
+    const double *epochs
+    const double *table
+    Py_ssize_t rows, columns
+    double epochs_per_z, columns_per_root, field
+
+
+cdef struct Halo:
+    double angle  # r200, as a chord
+    double speed  # v200, in km/s
+    const double *epoch
+
+
+cdef inline Halo halo_of(const Profiles *profiles, double size, double redshift,
+                         double distance) noexcept:
+    cdef double place = redshift * profiles.epochs_per_z
+    cdef const double *low = profiles.epochs + <Py_ssize_t>place * EPOCH_COLUMNS
+    cdef const double *high = low + EPOCH_COLUMNS
+    cdef double part = place - <Py_ssize_t>place
+    return Halo(size * (low[RADIUS] + part * (high[RADIUS] - low[RADIUS])) / distance,
+                size * (low[SPEED] + part * (high[SPEED] - low[SPEED])), low)
+
+
+cdef inline const double *profile_of(const Profiles *profiles, const Halo *halo,
+                                     double size) noexcept:
+    """The table's row for the nearest concentration."""
+    cdef double row = halo.epoch[ROW] + halo.epoch[ROW_SLOPE] * log(size) + 0.5
+    return profiles.table + (<Py_ssize_t>min(max(row, 0.0), profiles.rows - 1.0)
+                             * profiles.columns * 2 * GAUSSIANS)
+
+
+cdef inline double odds_at(const Profiles *profiles, const double *profile, double radius,
+                           double squared_speed, double squared_error) noexcept:
+    """g_h / g_i, with all in units of r200 and v200. Past the table, no galaxy is a member."""
+    cdef double place = sqrt(radius) * profiles.columns_per_root, area, variance
+    cdef double heights[GAUSSIANS]
+    cdef Py_ssize_t k, column = <Py_ssize_t>place
+    if column >= profiles.columns - 1:
+        return 0
+    cdef const double *low = profile + column * 2 * GAUSSIANS
+    cdef const double *high = low + 2 * GAUSSIANS
+    place -= column
+    for k in range(GAUSSIANS):
+        area = low[2 * k] + place * (high[2 * k] - low[2 * k])
+        variance = low[2 * k + 1] + place * (high[2 * k + 1] - low[2 * k + 1]) + squared_error
+        heights[k] = area * exp(-0.5 * squared_speed / variance) / sqrt(variance)
+    return (heights[0] + heights[1]) / (heights[2] + profiles.field)

@@ -1,0 +1,108 @@
+"""The steps that `find` adds for the halo method, for halo masses, and for photometric galaxies."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fofmpi.groups.linking import Linked, merge_pieces
+from fofmpi.groups.writing import GalaxyWriter
+from fofmpi.haloes.coverage import reaches_z_limit
+from fofmpi.haloes.learnt import Models
+from fofmpi.haloes.photometric import place_photometric
+from fofmpi.haloes.setting import Setting
+from fofmpi.haloes.variance import shell_table, summarise
+from fofmpi.haloes.weighed import Weighed, assign, weigh_groups
+from fofmpi.io.columns import SHELLS
+from fofmpi.io.job import Job
+from fofmpi.io.result import Dataset
+from fofmpi.parallel.domains import Domain
+from fofmpi.parallel.exchange import Columns
+from fofmpi.survey.sample import Sample
+
+_ONLY_FOR_MASSES = ("fading", "completeness")
+
+
+class HaloSteps:
+    """`columns` is always the domain's, to which each step adds what groups are measured from."""
+
+    def __init__(self, sample: Sample, setting: Setting) -> None:
+        self.setting, self._marked = setting, sample.photometric
+        self._photometric: Columns = {}
+        if self._marked is not None:
+            found = {name: sample.columns[name] for name in ("ra", "dec")}
+            found["z"], found["z_error"] = map(sample.columns.pop, ("photo_z", "photo_z_error"))
+            self._photometric = {name: column[self._marked] for name, column in found.items()}
+        self._weighed = Weighed({}, {})
+        self._late: Columns = {}
+        self.from_centre: tuple[str, ...] = ()
+        self.record: dict[str, Any] = setting.universe.record()
+        self.record |= {
+            "flux_limited": setting.shells.flux_limited,
+            "n_shells": len(setting.shells),
+        }
+
+    def assign(
+        self, domain: Domain, columns: Columns, velocity_error: float, models: Models | None
+    ) -> Linked:
+        root, self._weighed = assign(
+            domain, columns, self.setting, velocity_error, models, self._marked is not None
+        )
+        near = reaches_z_limit(columns["z"], self._weighed.galaxies["halo_mass"], self.setting)
+        self._late["near_z_limit"] = columns["near_z_limit"] = near
+        return merge_pieces(domain, root)
+
+    def finish(self, linked: Linked, columns: Columns, writer: GalaxyWriter, job: Job) -> None:
+        """Weigh the groups if `assign` has not, place photometric galaxies, and write it all."""
+        stage, has_photometric = job.progress.stage, self._marked is not None
+        if not self._weighed.galaxies:
+            with stage("weigh"):
+                self._weighed = weigh_groups(
+                    linked.domain, linked.labels, columns, self.setting, has_photometric
+                )
+        if has_photometric:
+            with stage("photo-z"):
+                self._place_photometric(linked, columns)
+        with stage("write"):
+            self._write_galaxies(linked, columns, writer)
+            self._write_shells(job)
+
+    def _place_photometric(self, linked: Linked, columns: Columns) -> None:
+        centrals = self._weighed.centrals
+        index = centrals.pop("index")
+        centrals |= {name: columns[name][index] for name in ("ra", "dec", "z")}
+        centrals["group_id"] = linked.labels[index]
+        placed = place_photometric(centrals, self._photometric, self.setting)
+        columns["richness"] = np.zeros(len(linked.labels))
+        columns["richness"][index] = placed.members
+        self._photometric = placed.galaxies
+        labels = placed.galaxies["group_id"]
+        self.record["n_photometric"], self.record["n_photometric_likely"] = self.setting.world.sum(
+            [len(labels), np.count_nonzero(placed.galaxies["p_member"] > 0.5)]
+        ).tolist()
+
+    def _write_galaxies(self, linked: Linked, columns: Columns, writer: GalaxyWriter) -> None:
+        found, route = self._weighed.galaxies, linked.domain.route
+        if self._marked is not None:
+            writer.overlay(self._marked, self._photometric)
+            writer.write({"is_photometric": self._marked})
+        for name, column in (found | self._late).items():
+            writer.write({name: route.send_back(column, np.nan if name in found else False)})
+        if self._marked is not None and "p_member" not in found:
+            writer.write({"p_member": np.full(len(self._marked), np.nan, np.float32)})
+        for name in _ONLY_FOR_MASSES:
+            columns.pop(name, None)
+        columns |= {name: found[name] for name in ("halo_mass", "p_satellite") if name in found}
+        self.from_centre = tuple(
+            it for it in ("halo_mass", "p_satellite", "richness") if it in columns
+        )
+        self._weighed, self._late = Weighed({}, {}), {}
+
+    def _write_shells(self, job: Job) -> None:
+        setting = self.setting
+        table = shell_table(setting.universe, setting.shells, setting.galaxies)
+        job.output.write_small(
+            {f"shells/{name}": Dataset(it, SHELLS[name]) for name, it in table.items()}
+        )
+        self.record |= summarise(table, job.progress)

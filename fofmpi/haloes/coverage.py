@@ -1,0 +1,58 @@
+"""How much of a halo a survey sees."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fofmpi import sky
+from fofmpi.constants import HALO_DISPERSION, LIGHT_SPEED
+from fofmpi.haloes.profiles import UNIT_MASS, member_places
+from fofmpi.haloes.setting import Setting
+from fofmpi.parallel.exchange import Columns
+from fofmpi.survey.footprint import Footprint
+
+LEAST_INSIDE = 0.25  # a halo is not made more than four times as rich for what lies beyond edges
+_PLACES = member_places(32)
+_BATCH = 1 << 13
+
+
+def share_seen(
+    columns: Columns, rows: np.ndarray, size: np.ndarray, setting: Setting
+) -> np.ndarray:
+    """Of the satellites of haloes of these sizes, centred on these rows."""
+    z, epochs = columns["z"][rows], setting.tables.epochs
+    epoch = (z * setting.tables.epochs_per_z).astype(np.intp)
+    inside = np.ones(len(rows))
+    sigma = HALO_DISPERSION * size * epochs[epoch, 1] * (1 + z) / LIGHT_SPEED
+    for limit in setting.z_range:
+        cut = np.flatnonzero(np.abs(z - limit) < 3 * sigma)
+        # The logistic curve is within 0.01 of a Gaussian's integral.
+        inside[cut] -= 1 / (1 + np.exp(1.702 * np.abs(z[cut] - limit) / sigma[cut]))
+    if setting.footprint is not None:
+        angle = size * epochs[epoch, 0] / setting.universe.cosmology.distance(z)
+        cut = np.flatnonzero(columns["edge_distance"][rows] < np.degrees(angle))
+        for part in np.split(cut, range(_BATCH, len(cut), _BATCH)):
+            ra, dec = (columns[name][rows[part]] for name in ("ra", "dec"))
+            inside[part] *= _on_the_sky(ra, dec, angle[part], setting.footprint)
+    seen = np.maximum(inside, LEAST_INSIDE)
+    return seen * columns["completeness"][rows] if "completeness" in columns else seen
+
+
+def reaches_z_limit(z: np.ndarray, mass: np.ndarray, setting: Setting) -> np.ndarray:
+    """Whether a limit is within twice the dispersion of the halo that each galaxy is in."""
+    low, high = setting.z_range
+    speed = np.minimum(z - low, high - z) * (LIGHT_SPEED / 2 / HALO_DISPERSION) / (1 + z)
+    speed /= setting.tables.epochs[(z * setting.tables.epochs_per_z).astype(np.intp), 1]
+    return speed * speed * speed * UNIT_MASS < mass
+
+
+def _on_the_sky(
+    ra: np.ndarray, dec: np.ndarray, angle: np.ndarray, footprint: Footprint
+) -> np.ndarray:
+    """The footprint is looked at all over the halo, since its nearest edge may be a small hole."""
+    centre, east, north = (
+        sky.unit_vectors(*it)[..., None] for it in ((ra, dec), (ra + 90, 0 * dec), (ra, dec + 90))
+    )
+    points = centre + angle[:, None] * (east * _PLACES[0] + north * _PLACES[1])
+    points /= np.sqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
+    return footprint.contains(points.reshape(3, -1)).reshape(-1, _PLACES.shape[1]).mean(axis=1)

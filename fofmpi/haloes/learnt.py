@@ -1,0 +1,139 @@
+"""Assign galaxies once more, with odds that a mock has corrected.
+
+The observables are those of the plain assignment, which stay fixed: a model that fed on its own
+results would drift from what it was taught. All are ratios, so they hold for any H0, magnitude
+zero point or density.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from fofmpi.haloes.assignment import Assignment
+from fofmpi.haloes.quadratic import Observer, Quadratic, logistic
+from fofmpi.haloes.search import RULES
+from fofmpi.kernels.hosts import sweep_pairs
+from fofmpi.parallel.exchange import Columns
+
+MODELS = ("host_odds", "satellite_odds", "member_odds")
+SURROUNDINGS = 2.2  # r200, within which neighbours are counted
+SURE = 20.0  # a satellite with such odds hosts nothing, so that a clump costs no list of pairs
+_UNIT = 2.0**-24
+
+
+@dataclass(frozen=True)
+class Examples:
+    """What a model is asked about: galaxies, each with a central, by their input rows."""
+
+    observe: Observer
+    guest: np.ndarray
+    host: np.ndarray
+    start: np.ndarray  # the log odds that the model corrects
+    typical: np.ndarray  # marks those fit to learn from
+
+
+class Models(Protocol):
+    def model(self, name: str, examples: Examples) -> Quadratic:
+        """One of `MODELS`: read from a calibration, or learnt from these examples. Collective."""
+
+
+def reassign(assignment: Assignment, rows: np.ndarray, models: Models) -> Columns:
+    """Return each galaxy's probabilities. `rows` are the input rows, by rank."""
+    around = _Surroundings(assignment)
+    near = around.pairs["radius"] < RULES.reach
+    pairs = around.pairs = {name: column[near] for name, column in around.pairs.items()}
+    host, guest = pairs["host"], pairs["guest"]
+
+    def corrected(name: str, examples: Examples) -> np.ndarray:
+        change = models.model(name, examples).predict(examples.observe, len(examples.start))
+        return examples.start + change
+
+    start = np.log(np.maximum(pairs["odds"], 3e-4), dtype=np.float64)
+    examples = Examples(around.of_pairs, rows[guest], rows[host], start, around.central[host])
+    odds = np.exp(np.clip(corrected("host_odds", examples), -20, 20)).astype(np.float32)
+    assignment.settle(partial(sweep_pairs, host, guest, odds))
+    assignment.weigh()
+
+    host, own = assignment.haloes.host, assignment.is_own
+    total = assignment.mirror.refresh(assignment.claims["total"].astype(np.float64))
+    best, joined = assignment.claims["best"], host != assignment.index
+    observe = partial(around.of_galaxies, total, best, host)
+    examples = Examples(observe, rows, rows[host], np.log(total + 0.003), own)
+    satellite = logistic(corrected("satellite_odds", examples))
+    start = np.log((best + 0.003) / (np.maximum(total - best, 0) + 0.1 * best + 0.003))
+    examples = Examples(observe, rows, rows[host], start, own & joined)
+    member = np.where(
+        joined, satellite * logistic(corrected("member_odds", examples)), 1 - satellite
+    )
+    return {"p_member": member.astype(np.float32), "p_satellite": satellite.astype(np.float32)}
+
+
+class _Surroundings:
+    """Soft counts of the neighbours that each halo has, and of the haloes that each galaxy has."""
+
+    def __init__(self, assignment: Assignment) -> None:
+        mirror, haloes, count = assignment.mirror, assignment.haloes, len(assignment.index)
+        self.central = assignment.is_central()
+        doubtful = mirror.refresh(assignment.claims["best"] < SURE)
+        hosts = assignment.index[(self.central | doubtful) & (haloes.size > 0)]
+        pairs = assignment.kernel.pairs(hosts, SURROUNDINGS)
+        own = assignment.is_own[pairs["guest"]]
+        self.pairs = pairs = {name: column[own] for name, column in pairs.items()}
+        radius, speed = (pairs[name].astype(np.float64) ** 2 for name in ("radius", "speed"))
+        pairs["wide"] = np.exp(-radius / (2 * 1.2**2) - speed / (2 * 0.9**2))
+        pairs["near"] = np.exp(-radius / (2 * 0.5**2) - speed / (2 * 0.8**2))
+        counted = pairs["wide"], pairs["near"], pairs["near"] * speed
+        named, sums = mirror.add_up(
+            pairs["host"], [(it / _UNIT).astype(np.int64) for it in counted]
+        )
+        self.wide, self.near, self.motion = totals = np.zeros((3, count), np.float32)
+        totals[:, named] = np.array(sums) * _UNIT
+        pulls = pairs["wide"] * self.central[pairs["host"]]
+        self.haloes = mirror.refresh(np.bincount(pairs["guest"], pulls, count))
+
+        self.log_size, self.log_own = (
+            np.log(np.maximum(it, 1e-3), dtype=np.float64)
+            for it in (haloes.size, assignment.ladder.sizes(assignment.ladder.weight))
+        )
+        self.satellites, self.before = haloes.satellites, haloes.host
+
+    def of_pairs(self, chosen: np.ndarray | slice) -> Columns:
+        """Each count leaves out the pair itself."""
+        pair = {name: column[chosen] for name, column in self.pairs.items()}
+        host, guest = pair["host"], pair["guest"]
+        radius, speed = (np.abs(pair[name], dtype=np.float64) for name in ("radius", "speed"))
+        near = self.near[host] - pair["near"]
+        rivals = self.haloes[guest] - pair["wide"] * self.central[host]
+        return {
+            "radius": radius,
+            "log_radius": np.log(radius + 0.03),
+            "speed": speed,
+            "guest_to_halo": self.log_own[guest] - self.log_size[host],
+            "guest_to_central": self.log_own[guest] - self.log_own[host],
+            "richness": np.log(
+                1.0 + self.satellites[host].astype(int) - (self.before[guest] == host)
+            ),
+            "excess_richness": np.log(pair["factor"], dtype=np.float64),
+            "host_near": np.log(0.3 + near),
+            "host_wide": np.log(0.3 + self.wide[host] - pair["wide"]),
+            "host_motion": (0.3 + self.motion[host] - pair["near"] * speed**2) / (1 + near),
+            "host_rivals": np.sqrt(self.haloes[host]),
+            "guest_wide": np.log(0.3 + self.wide[guest].astype(np.float64)),
+            "guest_rivals": np.sqrt(np.maximum(rivals, 0)),
+        }
+
+    def of_galaxies(
+        self, total: np.ndarray, best: np.ndarray, host: np.ndarray, chosen: np.ndarray | slice
+    ) -> Columns:
+        return {
+            "odds": np.log(total[chosen] + 0.003),
+            "best_share": best[chosen] / (total[chosen] + 0.003),
+            "central_doubt": 1 - 1 / (1 + total[host[chosen]]),
+            "rivals": np.sqrt(self.haloes[chosen]),
+            "wide": np.log(0.3 + self.wide[chosen].astype(np.float64)),
+            "central_wide": np.log(0.3 + self.wide[host[chosen]].astype(np.float64)),
+        }

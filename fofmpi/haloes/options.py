@@ -1,0 +1,37 @@
+"""The options about haloes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fofmpi.haloes.universe import DEFINITIONS
+from fofmpi.options import Options, option
+from fofmpi.survey.columns import column_option
+
+METHODS = ("fof", "halo")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(Options):
+    """The method, and halo masses"""
+
+    method: str | None = option(
+        None, str, "friends-of-friends (the default), or the halo method", choices=METHODS
+    )
+    halo_masses: bool = option(False, bool, "give FoF groups abundance-matched masses too")
+    mass_definition: str | None = option(
+        None, str, "200 times the critical density (the default), or the mean", choices=DEFINITIONS
+    )
+    sigma8: float | None = option(
+        None, float, "for the halo mass function (0.81, or a mock's own)", least=0.3, most=2
+    )
+    photo_z: str | None = column_option("a photometric redshift, for rows that have no other")
+    photo_z_error: str | None = column_option("its rms error")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_together("photo_z", "photo_z_error")
+
+    @property
+    def weighs_haloes(self) -> bool:
+        return self.method == "halo" or self.halo_masses or self.photo_z is not None

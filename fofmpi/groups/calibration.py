@@ -89,6 +89,9 @@ class Calibration:
             return options
         return replace(options, b_perp=meta["b_perp"], b_par=meta["b_par"])
 
+    def usual_speed(self, measured: float) -> float:
+        return self.meta["satellite_speed"]
+
     def model(self, name: str, examples: Examples) -> Quadratic:
         return Quadratic(**{it: self._stored.datasets[f"{name}/{it}"].values for it in MEMBERSHIP})
 

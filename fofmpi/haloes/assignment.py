@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,14 +47,14 @@ class Assignment:
         self.is_own = self._verdicts < 0
         nothing, all_seen = np.zeros(len(self.order), np.float32), np.ones(len(self.order), "f4")
         self.haloes = Haloes(nothing, nothing, nothing, all_seen, nothing, self.index)
+        self.stretch = 1.0
         self.weigh()
 
-    def iterate(self) -> None:
-        for _ in range(ROUNDS):
+    def iterate(self, rounds: int = ROUNDS) -> None:
+        for _ in range(rounds):
             self.kernel.begin_round()
             self.settle(self.kernel.sweep)
             self.weigh()
-        self.kernel.forget()
 
     def settle(self, sweep: Callable[[np.ndarray, np.ndarray], None]) -> None:
         """Sweep until the ranks agree. Who may join whom has no cycles, so there is one answer."""
@@ -89,6 +90,13 @@ class Assignment:
         haloes.satellites, haloes.motion = np.zeros((2, len(host)), np.float32)
         haloes.satellites[hosts], haloes.motion[hosts] = count, motion * _SPEED_UNIT
         haloes.seen[hosts] = seen
+        self.stretch_by(self.stretch)
+
+    def stretch_by(self, stretch: float) -> None:
+        """For membership alone, take every halo to be this many times as wide, and as fast."""
+        self.stretch, haloes = stretch, self.haloes
+        if stretch != 1:
+            haloes = replace(haloes, size=haloes.size * stretch, rate=haloes.rate / stretch**3)
         self.kernel.describe(haloes)
 
     def odds_columns(self) -> Columns:

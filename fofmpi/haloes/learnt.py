@@ -22,6 +22,9 @@ from fofmpi.parallel.exchange import Columns
 MODELS = ("host_odds", "satellite_odds", "member_odds")
 SURROUNDINGS = 2.2  # r200, within which neighbours are counted
 SURE = 20.0  # a satellite with such odds hosts nothing, so that a clump costs no list of pairs
+CORE = 0.6  # r200, within which few galaxies are interlopers
+MOST_STRETCH = 1.4
+_STRETCH_ROUNDS, _DOUBT = 4, 20
 _UNIT = 2.0**-24
 
 
@@ -37,12 +40,17 @@ class Examples:
 
 
 class Models(Protocol):
+    def usual_speed(self, measured: float) -> float:
+        """That of the mock's satellites, in v200: as recorded, or as has just been measured."""
+
     def model(self, name: str, examples: Examples) -> Quadratic:
         """One of `MODELS`: read from a calibration, or learnt from these examples. Collective."""
 
 
 def reassign(assignment: Assignment, rows: np.ndarray, models: Models) -> Columns:
     """Return each galaxy's probabilities. `rows` are the input rows, by rank."""
+    _match_speeds(assignment, models)
+    assignment.kernel.forget()
     around = _Surroundings(assignment)
     near = around.pairs["radius"] < RULES.reach
     pairs = around.pairs = {name: column[near] for name, column in around.pairs.items()}
@@ -70,6 +78,30 @@ def reassign(assignment: Assignment, rows: np.ndarray, models: Models) -> Column
         joined, satellite * logistic(corrected("member_odds", examples)), 1 - satellite
     )
     return {"p_member": member.astype(np.float32), "p_satellite": satellite.astype(np.float32)}
+
+
+def _match_speeds(assignment: Assignment, models: Models) -> None:
+    """Stretch the haloes until satellites move in them as they did in the mock.
+
+    In an overdense volume all matched masses are too low, and in a sparse one too high. That
+    would move every probability, but it shows in the velocities.
+    """
+    for _ in range(_STRETCH_ROUNDS):
+        hosts = assignment.index[assignment.haloes.satellites > 0]
+        pairs = assignment.kernel.pairs(hosts, CORE)
+        own = assignment.is_own[pairs["guest"]]
+        # A few clusters would otherwise outvote the rest, each with its own error in mass.
+        votes = 1 / _UNIT / assignment.haloes.satellites[pairs["host"][own]].astype(np.float64)
+        count, total = _UNIT * assignment.world.sum(
+            [it.astype(np.int64).sum() for it in (votes, votes * np.abs(pairs["speed"][own]))]
+        )
+        usual = models.usual_speed(measured := total / max(count, 1))
+        if not usual or not count or measured == usual:
+            return
+        # Few satellites say little, so they count against some that are as usual.
+        wanted = (assignment.stretch * measured / usual) ** (count / (count + _DOUBT))
+        assignment.stretch_by(float(np.clip(wanted, 1 / MOST_STRETCH, MOST_STRETCH)))
+        assignment.iterate(1)
 
 
 class _Surroundings:
@@ -130,6 +162,7 @@ class _Surroundings:
         self, total: np.ndarray, best: np.ndarray, host: np.ndarray, chosen: np.ndarray | slice
     ) -> Columns:
         return {
+            "joined": 1.0 * (best[chosen] > 1),
             "odds": np.log(total[chosen] + 0.003),
             "best_share": best[chosen] / (total[chosen] + 0.003),
             "central_doubt": 1 - 1 / (1 + total[host[chosen]]),

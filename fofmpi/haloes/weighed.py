@@ -8,7 +8,7 @@ import numpy as np
 
 from fofmpi.haloes.abundance import Ladder, merit_of, solar_masses
 from fofmpi.haloes.assignment import Assignment
-from fofmpi.haloes.learnt import SURROUNDINGS, Models, reassign
+from fofmpi.haloes.learnt import MOST_STRETCH, SURROUNDINGS, Models, reassign
 from fofmpi.haloes.search import RULES
 from fofmpi.haloes.setting import Setting
 from fofmpi.parallel.domains import Domain
@@ -26,7 +26,7 @@ class Weighed:
 
 def ghost_reach(setting: Setting, learnt: bool) -> float:
     """In Mpc: a central must be known to every rank that has a galaxy this near it."""
-    return setting.widest * (SURROUNDINGS if learnt else RULES.reach)
+    return setting.widest * (SURROUNDINGS * MOST_STRETCH if learnt else RULES.reach)
 
 
 def assign(

@@ -213,6 +213,8 @@ MOCK = {
     "true_group": Column("", "label shared by a halo's galaxies within r200, in one copy"),
     "true_mass": Column("solMass", "M200 of the true group; NaN for a galaxy beyond r200"),
     "split": Column("", "whether the edge of a box copy cuts the true group"),
+    "photo_z": Column("", "photometric redshift, with --photo-z-error; z is NaN for a lost galaxy"),
+    "photo_z_error": Column("", "its rms error"),
 }
 
 SCORES = {

@@ -42,6 +42,7 @@ class Survey:
     seed: int
     completeness: Mask | None = None
     fibre_collision: float = 0.0  # arcseconds
+    photo_z_error: float | None = None  # over 1 + z; if given, lost galaxies are kept
 
 
 def flux_reach(box: GalaxyBox, survey: Survey, world: World) -> Columns:
@@ -90,22 +91,29 @@ class LightCone:
         )
 
     def select(self) -> list[np.ndarray]:
-        """The (row, copy) of every image that is observed, in pieces that are never joined."""
+        """The (row, copy) of every image that is observed, in pieces that are never joined.
+
+        Where lost galaxies are kept, a third row says which have a spectroscopic redshift.
+        """
         if not self.survey.fibre_collision:
-            return [it.compress(self._succeeds(it, where), axis=1) for it, where in self._targets()]
+            return [self._kept(it, self._succeeds(it, where)) for it, where in self._targets()]
         images, vectors = (np.concatenate(it, axis=1) for it in zip(*self._targets(), strict=True))
         served = gets_a_fibre(
             vectors, self._luck(images, "fibre"), self.survey.fibre_collision, self.world
         )
-        return [images[:, served & self._succeeds(images, vectors)]]
+        return [self._kept(images, served & self._succeeds(images, vectors))]
+
+    def _kept(self, images: np.ndarray, succeeds: np.ndarray) -> np.ndarray:
+        if self.survey.photo_z_error is None:
+            return images.compress(succeeds, axis=1)
+        return np.vstack([images, succeeds])
+
+    def _streams(self, images: np.ndarray, name: str) -> Streams:
+        of_copies = Streams(self.copies["key"][images[1]]).split(name)
+        return of_copies.split(self.galaxies["row"][images[0]])
 
     def _luck(self, images: np.ndarray, name: str) -> np.ndarray:
-        return (
-            Streams(self.copies["key"][images[1]])
-            .split(name)
-            .split(self.galaxies["row"][images[0]])
-            .uniform(name)
-        )
+        return self._streams(images, name).uniform(name)
 
     def _succeeds(self, images: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         if self.survey.completeness is None:
@@ -125,7 +133,7 @@ class LightCone:
             yield (images, vectors) if inside.all() else (images[:, inside], vectors[:, inside])
 
     def describe(self, images: np.ndarray) -> Columns:
-        row, copy = images
+        row, copy = images[:2]
         position, z, z_cos, app_mag, split = self._kernel.describe(row, copy)
         ra, dec = sky.angles(position)
         row = row.astype(np.intp)
@@ -134,7 +142,13 @@ class LightCone:
         }
         true_group = copy * np.int64(self.box_rows) + self.galaxies["group"][row]
         seen = {"ra": ra, "dec": dec, "z": z, "z_cos": z_cos, "app_mag": app_mag}
-        return seen | carried | {"true_group": true_group, "split": split}
+        found = seen | carried | {"true_group": true_group, "split": split}
+        if (scatter := self.survey.photo_z_error) is not None:
+            photo_z = z + scatter * (1 + z) * self._streams(images, "photo-z").normal("photo-z")
+            # The error is stated for the estimate, or it would give the true redshift away.
+            found |= {"photo_z": photo_z, "photo_z_error": scatter * (1 + photo_z)}
+            found["z"] = np.where(images[2], z, np.nan)
+        return found
 
 
 def _share_out(galaxies: Columns, world: World) -> Columns:

@@ -68,6 +68,13 @@ class SurveyOptions(FootprintOptions):
     fibre_collision: float = option(
         0.0, float, "arcseconds within which one of two is lost; 55 in SDSS", least=0, most=600
     )
+    photo_z_error: float | None = option(
+        None,
+        float,
+        "keep lost galaxies, with a photo_z of this rms error over 1 + z",
+        above=0,
+        most=0.1,
+    )
 
     def survey(self, seed: int, layout: FormatOptions, job: Job) -> Survey:
         self.allow_one_of("footprint", "mask", "area")
@@ -92,6 +99,7 @@ class SurveyOptions(FootprintOptions):
             seed,
             chances,
             self.fibre_collision,
+            self.photo_z_error,
         )
 
 
@@ -176,10 +184,18 @@ def _observe(box: GalaxyBox, survey: Survey, options: MockOptions, job: Job) -> 
             "redshift_error",
             "completeness_map",
             "fibre_collision",
+            "photo_z_error",
         )
     }
     record |= {"area": survey.footprint.area, "box_size": box.size, "n_box_galaxies": cone.box_rows}
     record |= {"n_copies": len(cone.copies), "n_galaxies": count}
+    if survey.photo_z_error is not None:
+        record["n_photometric"] = count - world.sum(sum(piece[2].sum() for piece in images))
+        if not record["n_photometric"]:
+            job.progress.warn(
+                "No galaxy is lost, so all have a spectroscopic redshift. To lose some, add "
+                "--fibre-collision or --completeness-map."
+            )
     samples = _sample_table(box, survey, limits, world.sum(census.counts))
     return job.finish("fofmpi mock", record, samples=samples)
 
@@ -191,7 +207,7 @@ def _write_images(
     counted = np.where(cone.galaxies["group_size"] >= 3, cone.galaxies["group"], -1)
     total, empty = sum(piece.shape[1] for piece in images), cone.describe(images[0][:, :0])
     room = min(_ROWS_A_WRITE + _ROWS_A_BATCH, total)
-    buffers = {name: np.empty(room, empty[name].dtype) for name in MOCK}
+    buffers = {name: np.empty(room, empty[name].dtype) for name in MOCK if name in empty}
     output.reserve("galaxies", buffers, MOCK, total)
     written = held = 0
     for piece in images:

@@ -19,7 +19,7 @@ from fofmpi.quality.truth import Truth
 MOST_GALAXIES, FEWEST_SATELLITES = 300_000, 300
 # On the observables and on their products. A halo recurs in every copy of its box, so a mock holds
 # fewer lessons than rows, and these are strong.
-RIDGES = {"host_odds": (10.0, 500.0), "satellite_odds": (1.0, 30.0), "member_odds": (1.0, 30.0)}
+RIDGES = {"host_odds": (10.0, 2000.0), "satellite_odds": (1.0, 30.0), "member_odds": (1.0, 30.0)}
 _ROUNDS = 30
 
 
@@ -35,13 +35,17 @@ class Teacher:
         chosen = self._chosen(columns["row"]) & ~columns["true_flagged"]
         self._truth = self._on_root({"guest": columns["row"][chosen], "host": central[chosen]})
         self.datasets: dict[str, Dataset] = {}
-        self.record = {"n_galaxies_learnt": world.sum(np.count_nonzero(chosen))}
+        self.record: dict[str, float] = {"n_galaxies_learnt": world.sum(np.count_nonzero(chosen))}
         satellites = world.sum(np.count_nonzero(chosen & ~columns["leads"]))
         if satellites < FEWEST_SATELLITES:
             raise InputError(
                 f"Only {satellites} galaxies are true satellites, and {FEWEST_SATELLITES} are "
                 "needed. Use a larger mock."
             )
+
+    def usual_speed(self, measured: float) -> float:
+        self.record["satellite_speed"] = measured
+        return measured
 
     def model(self, name: str, examples: Examples) -> Quadratic:
         chosen = np.flatnonzero(examples.typical & self._chosen(examples.guest))

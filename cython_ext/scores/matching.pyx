@@ -4,13 +4,14 @@ A rank's own galaxies come first, each true group whole, together, and led by it
 galaxy. An extracted group may go on in other ranks: `totals` lets the caller add up its pieces.
 """
 from libc.math cimport INFINITY, fabs, log10
-from libc.stdint cimport int8_t, int32_t, uint8_t
+from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t
 from libc.string cimport memcpy
 
 from records cimport float_bits
 from union_find cimport find_root
 
 include "group_mass.pxi"
+include "placements.pxi"
 
 cdef enum:
     FLAGGED = 1
@@ -95,6 +96,7 @@ cdef class Matcher:
     cdef const double[::1] mass_edges
     cdef int64_t min_members, min_partner
     cdef Scales scales
+    cdef Placements placements
     cdef Py_ssize_t own
 
     # By node. `following` leads round a ring of the own members of its extracted group.
@@ -115,10 +117,10 @@ cdef class Matcher:
     cdef readonly object parents, totals, masses, overlaps
 
     def __init__(self, dict nodes, Py_ssize_t ghosts, int64_t min_members, int64_t min_partner,
-                 Scales scales, mass_edges):
+                 Scales scales, mass_edges, Placements placements):
         self.merit, self.traits, self.truth = nodes["merit"], nodes["traits"], nodes["truth"]
         self.row_order, self.points = nodes["row_order"], nodes["points"]
-        self.mass_edges = mass_edges
+        self.mass_edges, self.placements = mass_edges, placements
         self.own = own = len(nodes["merit"])
         self.min_members, self.min_partner, self.scales = min_members, min_partner, scales
         self.parent = self.parents = np.empty(own + ghosts, np.int32)
@@ -147,6 +149,7 @@ cdef class Matcher:
     def separate(self):
         """Leave every galaxy alone."""
         cdef Py_ssize_t i
+        self.placements.separate()
         for i in range(self.parent.shape[0]):
             self.parent[i] = i
         for i in range(self.own):
@@ -172,6 +175,7 @@ cdef class Matcher:
             if low == high or high >= self.own:  # a tree with a ghost for its root is all ghosts
                 continue
             group, piece = &self.groups[low], &self.groups[high]
+            self.placements.demote(self.leader[high if group.best < piece.best else low])
             self.leader[low] = self.leader[low if group.best < piece.best else high]
             absorb(group, piece)
             self.following[low], self.following[high] = self.following[high], self.following[low]
@@ -186,7 +190,7 @@ cdef class Matcher:
         cdef const int32_t *true_number = &self.true_number[0]
         cdef uint8_t *true_state = &self.true_state[0]
         cdef uint8_t *state = &self.state[0]
-        cdef int32_t head
+        cdef int32_t head, placed
         cdef Group *group
         for i in range(shared_roots.shape[0]):
             state[shared_roots[i]] = LISTED | CHANGED | SHARED
@@ -203,8 +207,11 @@ cdef class Matcher:
         for t in range(touched):
             start = self.true_groups[self.touched[t]].start
             stop = start + self.truth[start].size
+            head, placed = root[start], 0
             for i in range(start, stop):
                 counted[root[i]] += 1
+                placed += (root[i] == head) & ~self.traits[i] & FLAGGED
+            self.placements.set_placed(start, placed * (self.leader[head] == start))
             # An overlap only grows, so the best so far is the best now.
             for i in range(start, stop):
                 self.overlap[i], group = counted[root[i]], &self.groups[root[i]]
@@ -212,8 +219,18 @@ cdef class Matcher:
             for i in range(start, stop):
                 counted[root[i]] = 0
 
+    def demote_outranked(self, const int64_t[::1] shared_roots):
+        """A piece's most massive galaxy is no central if another rank's piece has a greater.
+
+        This, `match_true_groups` and `weigh` need the totals of whole groups.
+        """
+        cdef Py_ssize_t k, leader
+        for k in range(shared_roots.shape[0]):
+            leader = self.leader[shared_roots[k]]
+            if self.groups[shared_roots[k]].best != self.merit[leader]:
+                self.placements.demote(leader)
+
     def match_true_groups(self):
-        """This and `weigh` need the totals of whole groups."""
         cdef Py_ssize_t i, t
         cdef TrueGroup true
         cdef const Group *group

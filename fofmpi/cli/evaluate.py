@@ -43,6 +43,7 @@ def describe(summary: dict[str, Any]) -> str:
 
     lines = [
         *sample_lines(summary),
+        ("method", summary.get("method")),
         scope_line(summary),
         ("time", timings(summary)),
         ("output", summary["output"]),

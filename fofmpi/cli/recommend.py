@@ -18,6 +18,7 @@ _SHOWN = {
     "reliability": "R",
     "true_fragmented": "F",
     "true_merged": "M",
+    "misplaced": "misplaced",
     "mass_bias": "bias (dex)",
     "mass_inefficiency": "scatter (dex)",
 }
@@ -34,14 +35,23 @@ def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
 
 
 def describe(summary: dict[str, Any]) -> str:
+    text = _recommended(summary["recommended"])
+    if least := summary.get("least_misplaced"):
+        text += (
+            "\n\nThe least misplaced share is {misplaced:.4f} ± {misplaced_error:.4f}, at "
+            "b_perp = {b_perp:.3g}, b_par = {b_par:.3g}."
+        ).format(**least)
+    return text
+
+
+def _recommended(rows: dict[str, dict[str, Any]]) -> str:
     def length(row: dict[str, Any], name: str) -> str:
         return f"{row[name]:.3g} ({row[name + '_low']:.3g} to {row[name + '_high']:.3g})"
 
-    rows = summary["recommended"]
     if not rows:
         return "No lengths are recommended."
     table = [["goal", "b_perp (as good)", "b_par (as good)", *_SHOWN.values()]]
     for goal, row in rows.items():
-        scores = [number(row.get(key), ".2f") for key in _SHOWN]
+        scores = [number(row.get(key), ".3f" if key == "misplaced" else ".2f") for key in _SHOWN]
         table.append([goal, length(row, "b_perp"), length(row, "b_par"), *scores])
     return f"{tabulated(table)}\n\n{labelled((goal, row['rule']) for goal, row in rows.items())}"

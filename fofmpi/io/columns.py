@@ -234,8 +234,23 @@ SCORES = {
     "mass_inefficiency": Column("dex", "half its range from the 16th to the 84th percentile"),
     "mass_inaccuracy": Column("dex", "bias and inefficiency, added in quadrature"),
     "s_score": Column("", "S of Robotham et al. (2011), over all groups, flagged or not"),
+    "misplaced": Column("", "fraction of unflagged galaxies whose central is not their true one"),
+    "central_completeness": Column("", "fraction of unflagged true centrals found as centrals"),
+    "central_purity": Column("", "fraction of unflagged extracted centrals that are true ones"),
+    "satellite_completeness": Column("", "the same as central_completeness, for satellites"),
+    "satellite_purity": Column("", "the same as central_purity, for satellites"),
+    "halo_mass_bias": Column(
+        "dex", "median of log10(halo_mass / true mass), at extracted centrals"
+    ),
+    "halo_mass_scatter": Column("dex", "half its range from the 16th to the 84th percentile"),
     "extracted": Column("", "number of extracted groups in each multiplicity bin"),
     "true": Column("", "number of true groups in each multiplicity bin"),
+}
+
+PROBABILITIES = {
+    "n_galaxies": Column("", "number of unflagged galaxies in each tenth of the probability"),
+    "stated": Column("", "their mean probability"),
+    "observed": Column("", "the fraction of them that are true satellites, or are not misplaced"),
 }
 
 MATCHES = {

@@ -8,6 +8,7 @@ import numpy as np
 class Bins:
     log_mass = np.array([12.0, 13, 14])
     richness = np.array([3.0, 7, 15, 30])
+    probability = np.arange(10) / 10
     multiplicity = np.array([2, 3, 4, 5, 7, 10, 15, 22, 32, 50, 80, 130, 200, 400])
     bin_of_size = np.searchsorted(multiplicity, np.arange(multiplicity[-1] + 1), "right").astype(
         np.uint8

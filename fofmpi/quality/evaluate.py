@@ -12,6 +12,7 @@ from fofmpi.io.result import Result
 from fofmpi.kernels.matching import TRAITS
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank
 from fofmpi.parallel.sorting import Sorter
+from fofmpi.quality.estimate_scores import probability_bins, score_estimates
 from fofmpi.quality.example import example_group
 from fofmpi.quality.labelled import read_labelled
 from fofmpi.quality.matching import Matcher, node_order
@@ -54,12 +55,11 @@ def score_labels(
         matcher = Matcher(own, order, options, sample.cosmology, world)
         matcher.unite(np.arange(len(piece), dtype=np.int32), roots[piece].astype(np.int32))
         counts = matcher.match(roots[by_root], labels[by_root], weigh_all=True)
-        scores = {
-            path: values[0]
-            for path, values in score([counts], matcher.true_multiplicity(), truth, world).items()
-        }
+        scores = score([counts], matcher.true_multiplicity(), truth, world)
+        scores |= score_estimates(matcher, truth, options.min_members)
+        scores = {path: values[0] for path, values in scores.items()}
     with stage("write"):
-        job.output.write_small(bin_datasets() | as_datasets(scores))
+        job.output.write_small(bin_datasets() | probability_bins(scores) | as_datasets(scores))
         if truth.has_ranking:
             matches = _matches(matcher, options)
             if truth.has_positions:

@@ -13,9 +13,10 @@ from fofmpi.io.exported import is_our_catalogue
 from fofmpi.io.job import Job
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import InputTable
-from fofmpi.parallel.exchange import move_blocks
+from fofmpi.parallel.exchange import Columns, move_blocks
 from fofmpi.progress import Progress
 from fofmpi.quality.as_found import Record, as_found, read_as_found
+from fofmpi.quality.estimates import estimate_requests, in_units_of_run
 from fofmpi.quality.labels import lowest_rows
 from fofmpi.quality.options import EvaluateOptions
 from fofmpi.quality.scores import left_out
@@ -30,7 +31,8 @@ _GROUP_NAMES = "groupid|group|grpid|fofid|label"
 def read_labelled(
     groups: Any, truth_input: Any, options: EvaluateOptions, job: Job, minds_edges: bool
 ) -> tuple[Sample, Truth, Record]:
-    """The truth's columns gain `group_id`. The record says how the groups were found."""
+    """The truth's columns gain `group_id`, and the estimates that a catalogue of ours holds. The
+    record says how the groups were found."""
     world, progress = job.world, job.progress
     labelled = InputTable(groups, options, world, None)
     found = _record_of_find(labelled)
@@ -49,6 +51,8 @@ def read_labelled(
 
     requests, converters = truth_requests(table, options, options.choose_cosmology(table.record).h)
     request = {"group": Request(column, Kind.ANY)}
+    if is_ours and column == "group_id":
+        request |= estimate_requests(labelled) | _photometric_request(labelled)
     requests |= request if table is labelled else {}
     sample = read_sample(
         table,
@@ -59,16 +63,20 @@ def read_labelled(
         needs_positions=False,
         checks_quality=not found,
     )
-    sample.chosen["group"] = column
     if table is labelled:
-        labels = sample.columns.pop("group")
+        carried = {name: sample.columns.pop(name) for name in request}
     else:
-        labels = _aligned_labels(labelled, request, sample, found)
+        carried = _aligned_labels(labelled, request, sample, found)
+    sample.chosen = {role: it for role, it in sample.chosen.items() if role not in request}
+    sample.chosen["group"] = column
     if is_ours:
-        _leave_out_unlabelled(sample, labels, labelled, options, progress)
+        _leave_out_unlabelled(sample, carried["group"], labelled, options, progress)
+    if "rank" in carried:
+        sample.keep_only(carried.pop("rank") > 0, labelled.name)
+    carried = in_units_of_run(carried, labelled, sample.cosmology)
 
     footprint = known_footprint(sample, options, progress) if minds_edges else Footprint()
-    truth = build_truth(sample, footprint, options, options, progress, {"group": labels})
+    truth = build_truth(sample, footprint, options, options, progress, carried)
     given, what = truth.columns.pop("group"), (column, "--ungrouped")
     alone = -1 if is_ours else options.ungrouped
     truth.columns["group_id"] = lowest_rows(
@@ -76,8 +84,11 @@ def read_labelled(
     )
     for note in left_out(truth):
         progress.warn(note)
-    kept = ("b_perp", "b_par", "link_perp", "link_par", "density", "goal")
+    kept = ("b_perp", "b_par", "link_perp", "link_par", "density", "goal", "mass_definition")
     record = {name: found.get(name) for name in kept} | options.mask_record()
+    record["method"] = _method(found, request) if is_ours and column == "group_id" else None
+    if "halo_mass" in carried and truth.has_masses:
+        _warn_of_other_masses(found, table, progress)
     return sample, truth, record | {"groups_inputs": labelled.paths or None}
 
 
@@ -87,6 +98,26 @@ def _record_of_find(labelled: InputTable) -> Record:
     if not labelled.record and not Path(record.get("mask", "")).exists():
         del record["mask"]
     return record
+
+
+def _method(found: Record, request: dict[str, Request]) -> str:
+    """A CSV export has no record, but only the halo method gives `p_satellite`."""
+    return str(found.get("method", "halo" if "p_satellite" in request else "fof"))
+
+
+def _photometric_request(labelled: InputTable) -> dict[str, Request]:
+    """A row with only a photometric redshift has a label, but is no member, and has rank -1."""
+    is_marked = any(name.endswith("is_photometric") for name in labelled.columns)
+    return {"rank": Request("rank")} if is_marked and "rank" in labelled.columns else {}
+
+
+def _warn_of_other_masses(found: Record, truth: InputTable, progress: Progress) -> None:
+    if truth.origin.get("format") == "fofmpi mock" and found.get("mass_definition") == "200m":
+        progress.warn(
+            "The catalogue's halo masses are M200m and the mock's are M200c, so halo_mass_bias "
+            "holds their difference too. To compare like with like, find the groups with "
+            "--mass-definition 200c."
+        )
 
 
 def _input_if_needed(
@@ -127,7 +158,7 @@ def _leave_out_unlabelled(
 
 def _aligned_labels(
     labelled: InputTable, request: dict[str, Request], sample: Sample, found: Record
-) -> np.ndarray:
+) -> Columns:
     """A catalogue of ours holds the positions too, which show whether the truth is read alike."""
     table, world = sample.table, labelled.world
     compared = (
@@ -142,10 +173,11 @@ def _aligned_labels(
             "The table given with --truth must have the same rows, in the same order."
         )
     columns = move_blocks(columns, world.block_starts(len(sample.kept)), world)
+    checked = sample.kept & (columns["rank"] > 0) if "rank" in columns else sample.kept
     for name in compared:
         offsets = np.abs((columns[name] - sample.columns[name] + 180) % 360 - 180)
         what, tolerance = ("redshift", 1e-6) if name == "z" else (name, 1e-3)
         cause = f"its {what}, {{value}}, is not that in {labelled.name}. Check --truth"
         cause += "." if len(compared) == 1 else ", or give the --unit and --frame that find had."
-        table.refuse((offsets > tolerance) & sample.kept, sample.columns[name], cause)
-    return columns["group"]
+        table.refuse((offsets > tolerance) & checked, sample.columns[name], cause)
+    return {name: columns[name] for name in request}

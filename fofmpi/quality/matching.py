@@ -18,6 +18,8 @@ from fofmpi.parallel.world import World
 from fofmpi.quality.bins import BINS
 from fofmpi.quality.options import ScopeOptions
 
+PLACEMENT_NAMES = ("galaxies", "true_centrals", *kernel.PLACEMENT_NAMES)
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -27,6 +29,7 @@ class Counts:
     true_matches: np.ndarray  # [region, 4], for the S score
     extracted_matches: np.ndarray
     multiplicity: np.ndarray  # [region, richness bin] of extracted groups
+    placements: np.ndarray  # [region, PLACEMENT_NAMES] of unflagged galaxies
     ratio_places: np.ndarray  # the region and the bin in each table, for each of the next
     log_mass_ratios: np.ndarray
 
@@ -76,8 +79,17 @@ class Matcher:
             "row_order": row_order.astype(np.int32),
             "points": self._points,
         }
+        credits = self._credits_alone()
+        self._placements = kernel.Placements(credits, self.regions)
+        self._unflagged = np.column_stack(
+            [
+                np.bincount(credits["region"][credits[name] > 0], minlength=self.regions)
+                for name in ("counts", "leads")
+            ]
+        )
+        sizes = scope.min_members, scope.min_partner
         self.kernel = kernel.Matcher(
-            nodes, ghosts, scope.min_members, scope.min_partner, self._scales, BINS.log_mass
+            nodes, ghosts, *sizes, self._scales, BINS.log_mass, self._placements
         )
         self.parents = self.kernel.parents  # a forest, with a tree for each extracted group
         self._counter = kernel.Counter(self.kernel, BINS)
@@ -101,6 +113,7 @@ class Matcher:
         self.kernel.overlap_true_groups(roots)
         if self.world.size > 1:
             self._join_pieces(roots, labels)
+            self.kernel.demote_outranked(roots)
         self.kernel.match_true_groups()
         waiting = self.kernel.weigh(weigh_all)
         if self.world.sum(len(waiting)):
@@ -114,6 +127,28 @@ class Matcher:
         counts = np.zeros((self.regions, len(BINS.multiplicity) + 1), np.int64)
         np.add.at(counts, (self.own["region"][leads], BINS.bin_of_size[sizes]), 1)
         return counts
+
+    def of_true_central(self, column: np.ndarray) -> np.ndarray:
+        """For each own galaxy, the value of its true group's most massive one."""
+        leads = self.own["leads"]
+        return np.repeat(column[leads], self.own["true_size"][leads])
+
+    def outcomes_by_galaxy(self) -> Columns:
+        """What the last matching made of each own galaxy."""
+        totals = self.kernel.totals[self.parents[: len(self._merit)]]
+        return {
+            "is_central": totals["best"] == self._merit,
+            "is_placed": totals["best"] == self.of_true_central(self._merit),
+            "n_members": totals["size"],
+        }
+
+    def _credits_alone(self) -> np.ndarray:
+        """A true group's galaxies are misplaced together, so a jackknife drops them together."""
+        credits = np.empty(len(self._merit), kernel.CREDIT_DTYPE)
+        credits["region"] = self.of_true_central(self.own["region"])
+        credits["counts"] = ~self.own["flagged"]
+        credits["placed"] = credits["leads"] = self.own["leads"] & ~self.own["flagged"]
+        return credits
 
     def _join_pieces(self, roots: np.ndarray, labels: np.ndarray) -> None:
         self._pieces = roots, self.kernel.totals[roots]
@@ -143,4 +178,7 @@ class Matcher:
         self._counter.count_true(joint, of_true)
         self._counter.count_multiplicity(multiplicity)
         ratios = self._counter.count_extracted(joint, of_extracted)
-        return Counts(BINS.by_table(joint), of_true, of_extracted, multiplicity, *ratios)
+        placements = np.hstack([self._unflagged, self._placements.by_region()])
+        return Counts(
+            BINS.by_table(joint), of_true, of_extracted, multiplicity, placements, *ratios
+        )

@@ -166,6 +166,22 @@ def recommendations(
     return datasets, rows
 
 
+def least_misplaced(
+    scores: Mapping[str, np.ndarray], b_perp: np.ndarray, b_par: np.ndarray
+) -> dict[str, float] | None:
+    """The least `misplaced` of a grid, with its error and lengths. Older sweeps have none."""
+    misplaced = scores.get("overall/misplaced")
+    if misplaced is None or np.isnan(misplaced).all():
+        return None
+    cell = np.unravel_index(np.nanargmin(misplaced), misplaced.shape)
+    return {
+        "misplaced": misplaced[cell],
+        "misplaced_error": scores["overall/misplaced_error"][cell],
+        "b_perp": b_perp[cell[0]],
+        "b_par": b_par[cell[1]],
+    }
+
+
 def recommend(
     sweep: Any,
     output: OutputPath = None,
@@ -190,4 +206,7 @@ def recommend(
         job.output.write_small(kept | datasets)
         own = ("format", "format_version", "fofmpi_version", "command", "digest", "warnings")
         record = {name: value for name, value in stored.meta.items() if name not in own}
-        return job.finish("fofmpi sweep", record | vars(rules), recommended=rows)
+        least = least_misplaced(scores, scores["b_perp"], scores["b_par"])
+        return job.finish(
+            "fofmpi sweep", record | vars(rules), recommended=rows, least_misplaced=least
+        )

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fofmpi.io.columns import SCORES, Column
+from fofmpi.io.columns import PROBABILITIES, SCORES, Column
 from fofmpi.io.result import Dataset
 from fofmpi.kernels.matching import COUNTER_NAMES, FRACTION_UNIT
 from fofmpi.parallel.quantiles import jackknife_quantiles
 from fofmpi.parallel.world import World
 from fofmpi.quality.bins import BINS
-from fofmpi.quality.matching import Counts
+from fofmpi.quality.matching import PLACEMENT_NAMES, Counts
 from fofmpi.quality.truth import Truth
 
 Scores = dict[str, np.ndarray]  # by path, such as "overall/completeness"
 
+_COLUMNS = SCORES | PROBABILITIES
 _COUNTS = ("true_groups", "extracted_groups", "primary_groups")
 
 
@@ -24,7 +25,7 @@ def score(
     cells: Sequence[Counts], true_multiplicity: np.ndarray, truth: Truth, world: World
 ) -> Scores:
     """Score several matchings at once. The first axis of every score runs over them."""
-    outcomes = _samples([cell.outcomes for cell in cells], world)
+    outcomes = jackknife_samples([cell.outcomes for cell in cells], world)
     binned = _fractions(dict(zip(COUNTER_NAMES, np.moveaxis(outcomes, -1, 0), strict=True)))
     if truth.has_masses and truth.has_positions:
         binned |= _mass_scores(cells, world)
@@ -34,18 +35,26 @@ def score(
         for key, values in binned.items()
         if _is_supported(table, key, truth)
     }
+    if truth.has_ranking:
+        samples |= _placement_scores(cells, world)
     s_score = np.ones(1)
     for side in ("true_matches", "extracted_matches"):
         groups, matched, galaxies, shared = np.moveaxis(
-            _samples([getattr(it, side) for it in cells], world), -1, 0
+            jackknife_samples([getattr(it, side) for it in cells], world), -1, 0
         )
-        s_score = s_score * _ratio(matched, groups) * _ratio(shared, galaxies)
+        s_score = s_score * ratio(matched, groups) * ratio(shared, galaxies)
     samples["overall/s_score"] = s_score
-    samples["multiplicity/extracted"] = _samples([cell.multiplicity for cell in cells], world)[
+    samples["multiplicity/extracted"] = jackknife_samples(
+        [cell.multiplicity for cell in cells], world
+    )[..., 1:]
+    samples["multiplicity/true"] = jackknife_samples([true_multiplicity] * len(cells), world)[
         ..., 1:
     ]
-    samples["multiplicity/true"] = _samples([true_multiplicity] * len(cells), world)[..., 1:]
+    return with_errors(samples, truth)
 
+
+def with_errors(samples: Scores, truth: Truth) -> Scores:
+    """From [cell, sample, ...], as `jackknife_samples` gives, to each score and its error."""
     scores = {}
     for path, values in samples.items():
         scores[path] = values[:, -1]
@@ -73,8 +82,8 @@ def as_datasets(scores: Scores, prefix: str = "") -> dict[str, Dataset]:
     datasets = {}
     for path, values in scores.items():
         key = path.partition("/")[2]
-        column = SCORES.get(key) or Column(
-            SCORES[key.removesuffix("_error")].unit,
+        column = _COLUMNS.get(key) or Column(
+            _COLUMNS[key.removesuffix("_error")].unit,
             f"jackknife error of {key.removesuffix('_error')}",
         )
         datasets[prefix + path] = Dataset(values, column)
@@ -99,14 +108,14 @@ def _is_supported(table: str, key: str, truth: Truth) -> bool:
     return truth.has_ranking and (table != "true_mass" or truth.has_masses)
 
 
-def _samples(by_region: Sequence[np.ndarray], world: World) -> np.ndarray:
+def jackknife_samples(by_region: Sequence[np.ndarray], world: World) -> np.ndarray:
     """[cell, sample, ...]: the sums with each region left out in turn, and last with none."""
     counts = world.sum(by_region)
     total = counts.sum(axis=1, keepdims=True)
     return np.concatenate([total - counts, total], axis=1)
 
 
-def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.divide(part, whole, out=np.full(whole.shape, np.nan), where=whole > 0)
 
 
@@ -114,10 +123,10 @@ def _fractions(counts: dict[str, np.ndarray]) -> Scores:
     scores = {key: counts[key] for key in _COUNTS}
     for side, keys in (("true", "fragmented merged secondary"), ("extracted", "fragments merged")):
         for key in keys.split():
-            scores[f"{side}_{key}"] = _ratio(counts[f"{side}_{key}"], counts[f"{side}_groups"])
-        scores[f"{side}_flagged"] = 1 - _ratio(counts[f"{side}_groups"], counts[f"{side}_rich"])
+            scores[f"{side}_{key}"] = ratio(counts[f"{side}_{key}"], counts[f"{side}_groups"])
+        scores[f"{side}_flagged"] = 1 - ratio(counts[f"{side}_groups"], counts[f"{side}_rich"])
     for key in ("completeness", "reliability"):
-        scores[key] = _ratio(counts[key] * FRACTION_UNIT, counts["primary_groups"])
+        scores[key] = ratio(counts[key] * FRACTION_UNIT, counts["primary_groups"])
     # Bins of what an observer sees take the extracted groups' own fractions.
     observed = np.arange(BINS.count) > len(BINS.log_mass)
     scores["q_global"] = np.where(
@@ -127,6 +136,21 @@ def _fractions(counts: dict[str, np.ndarray]) -> Scores:
     )
     scores["q_local"] = np.hypot(1 - scores["completeness"], 1 - scores["reliability"])
     return scores
+
+
+def _placement_scores(cells: Sequence[Counts], world: World) -> Scores:
+    totals = jackknife_samples([cell.placements for cell in cells], world)
+    counts = dict(zip(PLACEMENT_NAMES, np.moveaxis(totals, -1, 0), strict=True))
+    galaxies, shared = counts["galaxies"], counts["shared_centrals"]
+    true, extracted = counts["true_centrals"], counts["extracted_centrals"]
+    shared_satellites = galaxies - true - extracted + shared
+    return {
+        "overall/misplaced": ratio(galaxies - counts["placed"], galaxies),
+        "overall/central_completeness": ratio(shared, true),
+        "overall/central_purity": ratio(shared, extracted),
+        "overall/satellite_completeness": ratio(shared_satellites, galaxies - true),
+        "overall/satellite_purity": ratio(shared_satellites, galaxies - extracted),
+    }
 
 
 def _mass_scores(cells: Sequence[Counts], world: World) -> Scores:

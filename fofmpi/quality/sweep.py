@@ -17,7 +17,7 @@ from fofmpi.io.table import InputTable
 from fofmpi.options import Options, flag, option
 from fofmpi.quality.grid import score_grid
 from fofmpi.quality.options import ScopeOptions, TruthOptions
-from fofmpi.quality.recommend import RuleOptions, recommendations
+from fofmpi.quality.recommend import RuleOptions, least_misplaced, recommendations
 from fofmpi.quality.scores import as_datasets, bin_datasets, left_out
 from fofmpi.quality.truth import build_truth, truth_requests
 from fofmpi.survey.coverage import known_footprint
@@ -149,4 +149,5 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
         | options.local_record(sample.cosmology.h)
         | {name: getattr(options, name) for name in RuleOptions.names()}
     )
-    return job.finish("fofmpi sweep", record, columns=sample.chosen, recommended=rows, **axes)
+    best = {"recommended": rows, "least_misplaced": least_misplaced(scores, **axes)}
+    return job.finish("fofmpi sweep", record, columns=sample.chosen, **best, **axes)

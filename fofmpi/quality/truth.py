@@ -11,6 +11,7 @@ import numpy as np
 from fofmpi import sky
 from fofmpi.constants import LARGEST_VELOCITY, LIGHT_SPEED
 from fofmpi.errors import InputError
+from fofmpi.io import names
 from fofmpi.io.source import Kind, Request
 from fofmpi.io.table import Converter, InputTable
 from fofmpi.parallel.exchange import Columns, even_out
@@ -18,6 +19,7 @@ from fofmpi.parallel.grouping import Grouping
 from fofmpi.parallel.sorting import equal_cuts, places_in_order
 from fofmpi.parallel.world import World
 from fofmpi.progress import Progress
+from fofmpi.quality.estimates import estimate_columns
 from fofmpi.quality.labels import lowest_rows
 from fofmpi.quality.options import ScopeOptions, TruthOptions
 from fofmpi.survey.columns import as_solar_masses, is_logarithm
@@ -58,7 +60,7 @@ def truth_requests(
         "true_group", options.true_group, TRUE_GROUP_NAMES, "the true group, which scores need"
     )
     requests, converters = {"true_group": Request(group, Kind.ANY)}, {}
-    if mass := table.find("true_mass", options.true_mass, _TRUE_MASS_NAMES):
+    if mass := _true_mass_column(table, options.true_mass):
         logarithm = is_logarithm(table, mass, options.true_mass_scale)
         in_solar_masses = as_solar_masses(logarithm, h)
         requests["true_mass"] = Request(mass)
@@ -70,6 +72,15 @@ def truth_requests(
     if flagged := table.find("flagged", options.flagged, "split|flagged"):
         requests["flagged"] = Request(flagged, Kind.ANY)
     return requests, converters
+
+
+def _true_mass_column(table: InputTable, given: str | None) -> str | None:
+    """The halo masses that `find` estimated have a usual name for true ones too."""
+    if given is not None:
+        return table.find("true_mass", given)
+    estimated = estimate_columns(table).get("halo_mass")
+    matches = [it for it in names.matching(_TRUE_MASS_NAMES, table.columns) if it != estimated]
+    return names.only(matches, "true_mass", table.name) if matches else None
 
 
 def build_truth(

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 import fofmpi
+from fofmpi.cli.sweep import describe
 from fofmpi.cosmology import Cosmology
 
 from support import launch
+from support.plain_scores import plain_placements
 
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 
@@ -46,6 +48,26 @@ def test_so_it_does_with_no_flags_other_limits_and_a_percolated_group(small_mock
     )
     for i, j in np.ndindex(2, 2):
         assert_cell(swept, small_mock, i, j, scope, sample=4, distance="hubble")
+
+
+def test_misplaced_galaxies_are_counted_as_by_a_plain_implementation(small_mock):
+    limits = {"sample": 4, "z_max": 0.04}
+    swept = fofmpi.sweep(
+        small_mock, b_perp=[0.03, 0.1], b_par=[1, 3], edge_margin=0, velocity_margin=0, **limits
+    )
+    found = fofmpi.find_groups(small_mock, b_perp=0.1, b_par=3, **limits).galaxies["group_id"].data
+    mock = fofmpi.read(small_mock).galaxies[found >= 0]
+    columns = (mock[name].tolist() for name in ("true_group", "stellar_mass", "split"))
+    expected = plain_placements(found[found >= 0], *columns)
+    assert {key: swept["overall"][key][1, 1] for key in expected} == pytest.approx(expected)
+
+
+def test_the_summary_names_the_cell_with_the_fewest_misplaced(swept):
+    least, misplaced = swept.summary["least_misplaced"], swept["overall"]["misplaced"]
+    i, j = (list(swept[name]).index(least[name]) for name in ("b_perp", "b_par"))
+    assert misplaced[i, j] == misplaced.min() == least["misplaced"] < misplaced[0, 0]
+    assert f"misplaced share is {misplaced.min():.4f}" in describe(swept.summary)
+    assert swept["scan_overall"]["misplaced"].shape == (16,)
 
 
 def test_a_pair_exactly_at_a_grid_length_links_in_that_cell():

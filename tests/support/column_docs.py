@@ -13,6 +13,7 @@ TABLES = {
     "Box": columns.BOX,
     "Mock": columns.MOCK,
     "Scores": columns.SCORES,
+    "Probabilities": columns.PROBABILITIES,
     "Matches": columns.MATCHES,
     "Recommended": columns.RECOMMENDED,
     "Calibration": columns.CALIBRATION,

@@ -12,6 +12,28 @@ def members(labels):
     return [groups[label] for label in labels]
 
 
+def centrals(labels, mass):
+    """For each galaxy, the row of its group's most massive one."""
+    return [min(group, key=lambda row: (-mass[row], row)) for group in members(labels)]
+
+
+def mean(values):
+    return np.mean(values) if len(values) else None
+
+
+def plain_placements(extracted, true, mass, flagged):
+    found, real = centrals(extracted, mass), centrals(true, mass)
+    rows = [row for row in range(len(mass)) if not flagged[row]]
+    scores = {"misplaced": mean([found[row] != real[row] for row in rows])}
+    for kind, is_central in (("central", True), ("satellite", False)):
+        said, are = (
+            {row for row in rows if (it[row] == row) == is_central} for it in (found, real)
+        )
+        scores[f"{kind}_completeness"] = mean([row in said for row in are])
+        scores[f"{kind}_purity"] = mean([row in are for row in said])
+    return scores
+
+
 def plain_scores(extracted, true, mass, flagged, min_members=3, min_partner=1):
     eg, tg = members(extracted), members(true)
 
@@ -31,10 +53,7 @@ def plain_scores(extracted, true, mass, flagged, min_members=3, min_partner=1):
     found = [row for row in in_scope if centre(eg[row]) == row]
     primary = [row for row in trues if row in found]
 
-    def mean(values):
-        return np.mean(values) if values else None
-
-    return {
+    return plain_placements(extracted, true, mass, flagged) | {
         "true_groups": len(trues),
         "extracted_groups": len(found),
         "primary_groups": len(primary),

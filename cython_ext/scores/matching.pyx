@@ -112,6 +112,7 @@ cdef class Matcher:
     cdef uint8_t[::1] true_state
 
     cdef int32_t[::1] listed, rich, touched
+    cdef int32_t[::1] centrals, placed  # room for the changes that go to `placements`
     cdef int64_t[::1] members
     cdef Py_ssize_t rich_true_count, listed_count, led_count, rich_count, touched_count
     cdef readonly object parents, totals, masses, overlaps
@@ -130,6 +131,7 @@ cdef class Matcher:
         self.following, self.leader, self.counted, self.listed = np.zeros((4, own + 1), np.int32)
         self.rich, self.members = np.empty(own + 1, np.int32), np.empty(own + 1, np.int64)
         self.weights, self.state = np.empty(own, WEIGHT_DTYPE), np.empty(own, np.uint8)
+        self.centrals, self.placed = np.empty((2, own + 1), np.int32)
         self.number_true_groups(nodes["truth"])
         self.separate()
 
@@ -164,8 +166,9 @@ cdef class Matcher:
                                             * (self.min_partner == 1))
 
     def unite(self, const int32_t[:] first, const int32_t[:] second):
-        cdef Py_ssize_t k
-        cdef int32_t one, other, low, high
+        cdef Py_ssize_t k, joined = 0
+        cdef int32_t *outranked = &self.centrals[0]
+        cdef int32_t one, other, low, high, winner
         cdef Group *group
         cdef const Group *piece
         for k in range(first.shape[0]):
@@ -175,11 +178,13 @@ cdef class Matcher:
             if low == high or high >= self.own:  # a tree with a ghost for its root is all ghosts
                 continue
             group, piece = &self.groups[low], &self.groups[high]
-            self.placements.demote(self.leader[high if group.best < piece.best else low])
-            self.leader[low] = self.leader[low if group.best < piece.best else high]
+            winner = self.leader[low if group.best < piece.best else high]
+            outranked[joined], joined = self.leader[low] ^ self.leader[high] ^ winner, joined + 1
+            self.leader[low] = winner
             absorb(group, piece)
             self.following[low], self.following[high] = self.following[high], self.following[low]
             self.state[low] = LISTED | CHANGED
+        self.placements.demote(outranked, joined)
 
     def overlap_true_groups(self, const int64_t[::1] shared_roots):
         """Bring overlaps up to date, for the true groups that a changed group has members of."""
@@ -211,24 +216,25 @@ cdef class Matcher:
             for i in range(start, stop):
                 counted[root[i]] += 1
                 placed += (root[i] == head) & ~self.traits[i] & FLAGGED
-            self.placements.set_placed(start, placed * (self.leader[head] == start))
+            self.centrals[t], self.placed[t] = start, placed * (self.leader[head] == start)
             # An overlap only grows, so the best so far is the best now.
             for i in range(start, stop):
                 self.overlap[i], group = counted[root[i]], &self.groups[root[i]]
                 group.match = max(group.match, match_key(self.overlap[i], stop - start))
             for i in range(start, stop):
                 counted[root[i]] = 0
+        self.placements.set_placed(&self.centrals[0], &self.placed[0], touched)
 
     def demote_outranked(self, const int64_t[::1] shared_roots):
         """A piece's most massive galaxy is no central if another rank's piece has a greater.
 
         This, `match_true_groups` and `weigh` need the totals of whole groups.
         """
-        cdef Py_ssize_t k, leader
+        cdef Py_ssize_t k, count = 0
         for k in range(shared_roots.shape[0]):
-            leader = self.leader[shared_roots[k]]
-            if self.groups[shared_roots[k]].best != self.merit[leader]:
-                self.placements.demote(leader)
+            self.centrals[count] = leader = self.leader[shared_roots[k]]
+            count += self.groups[shared_roots[k]].best != self.merit[leader]
+        self.placements.demote(&self.centrals[0], count)
 
     def match_true_groups(self):
         cdef Py_ssize_t i, t

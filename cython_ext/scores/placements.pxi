@@ -19,39 +19,52 @@ cdef struct Credit:  # what a galaxy adds to the totals while it is an extracted
 
 @cython.final
 cdef class Placements:
+    """Changes are gathered and then added up, for the reason that `Counter` gives."""
     cdef const Credit[::1] alone
-    cdef Credit[::1] credits
+    cdef Credit[::1] credits, changes
     cdef int64_t[:, ::1] totals, totals_alone
 
     def __init__(self, alone, Py_ssize_t regions):
         """`alone` holds each galaxy's credit while it is a group of one."""
-        self.alone, self.credits = alone, np.empty_like(alone)
+        self.alone = alone
+        self.credits, self.changes = np.empty((2, len(alone)), CREDIT_DTYPE)
         self.totals, self.totals_alone = np.zeros((2, regions, len(PLACEMENT_NAMES)), np.int64)
-        cdef Py_ssize_t node
-        for node in range(self.alone.shape[0]):
-            add_credit(&self.totals_alone[self.alone[node].region, 0], &self.alone[node], 1)
+        add_credits(self.totals_alone, &self.alone[0], len(alone), 1)
 
     cdef void separate(self) noexcept:
         memcpy(&self.credits[0], &self.alone[0], self.alone.shape[0] * sizeof(Credit))
         memcpy(&self.totals[0, 0], &self.totals_alone[0, 0],
                self.totals.shape[0] * self.totals.shape[1] * sizeof(int64_t))
 
-    cdef inline void demote(self, Py_ssize_t node) noexcept:
-        """The galaxy is no longer an extracted central. Saying so twice does no harm."""
-        cdef Credit *credit = &self.credits[node]
-        add_credit(&self.totals[credit.region, 0], credit, -1)
-        credit.placed = credit.counts = credit.leads = 0
+    cdef void demote(self, const int32_t *nodes, Py_ssize_t count) noexcept:
+        """These galaxies are no longer extracted centrals. Saying so twice does no harm."""
+        cdef Credit *credits = &self.credits[0]
+        cdef Credit *changes = &self.changes[0]
+        cdef Py_ssize_t k
+        for k in range(count):
+            changes[k] = credits[nodes[k]]
+            credits[nodes[k]] = Credit(0, 0, 0, 0)
+        add_credits(self.totals, changes, count, -1)
 
-    cdef inline void set_placed(self, Py_ssize_t node, int32_t placed) noexcept:
-        cdef Credit *credit = &self.credits[node]
-        self.totals[credit.region, PLACED] += placed - credit.placed
-        credit.placed = placed
+    cdef void set_placed(self, const int32_t *nodes, const int32_t *placed,
+                         Py_ssize_t count) noexcept:
+        cdef Credit *credit
+        cdef Py_ssize_t k
+        for k in range(count):
+            credit = &self.credits[nodes[k]]
+            self.changes[k] = Credit(placed[k] - credit.placed, credit.region, 0, 0)
+            credit.placed = placed[k]
+        add_credits(self.totals, &self.changes[0], count, 1)
 
     def by_region(self):
         return np.array(self.totals)
 
 
-cdef inline void add_credit(int64_t *totals, const Credit *credit, int sign) noexcept nogil:
-    totals[PLACED] += sign * credit.placed
-    totals[EXTRACTED_CENTRALS] += sign * credit.counts
-    totals[SHARED_CENTRALS] += sign * credit.leads
+cdef inline void add_credits(int64_t[:, ::1] totals, const Credit *credits, Py_ssize_t count,
+                             int sign) noexcept:
+    cdef Py_ssize_t k
+    for k in range(count):
+        total = &totals[credits[k].region, 0]
+        total[PLACED] += sign * credits[k].placed
+        total[EXTRACTED_CENTRALS] += sign * credits[k].counts
+        total[SHARED_CENTRALS] += sign * credits[k].leads

@@ -10,7 +10,7 @@ import signal
 from typing import Any
 
 from fofmpi.cli import recommend
-from fofmpi.cli.console import labelled, timings
+from fofmpi.cli.console import labelled, number, tabulated, timings
 from fofmpi.parallel.world import World
 from fofmpi.study.run import run_study, stop_requested
 from fofmpi.study.slurm import STOPPED_STATUS
@@ -18,6 +18,15 @@ from fofmpi.study.slurm import STOPPED_STATUS
 EXAMPLES = """examples:
   mpiexec -n 2 fofmpi run -o paper
   mpiexec -n 16 fofmpi run jobs/campaign.toml -o campaign"""
+_COMPARED = {
+    "misplaced": "misplaced",
+    "completeness": "C",
+    "reliability": "R",
+    "true_fragmented": "F",
+    "true_merged": "M",
+    "central_purity": "central purity",
+    "satellite_purity": "satellite purity",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +47,8 @@ def describe(summary: dict[str, Any]) -> str:
         f"{name}\n{recommend.describe({'recommended': rows})}"
         for name, rows in summary.get("recommended", {}).items()
     ]
+    if any("halo" in methods for methods in summary.get("scores", {}).values()):
+        parts.append(_methods(summary["scores"]))
     elsewhere = summary.get("elsewhere")
     lines = [
         ("stages", f"{summary['stages_run']} run, {summary['stages_skipped']} done already"),
@@ -47,3 +58,12 @@ def describe(summary: dict[str, Any]) -> str:
         ("report", summary.get("report")),
     ]
     return "\n\n".join([*parts, labelled(lines)])
+
+
+def _methods(scores: dict[str, dict[str, dict[str, float | None]]]) -> str:
+    rows = [
+        [name, method, *(number(found.get(key), ".3f") for key in _COMPARED)]
+        for name, methods in scores.items()
+        for method, found in methods.items()
+    ]
+    return tabulated([["sample", "method", *_COMPARED.values()], *rows])

@@ -20,7 +20,8 @@ def score_estimates(matcher: Matcher, truth: Truth, min_members: int) -> Scores:
     own = matcher.own
     if not truth.has_ranking or own.keys().isdisjoint(["halo_mass", *PROBABILITY_NAMES]):
         return {}
-    outcomes, samples = matcher.outcomes_by_galaxy(), {}
+    outcomes = matcher.outcomes_by_galaxy()
+    samples: Scores = {}
     for name, happened in (("p_satellite", ~own["leads"]), ("p_member", outcomes["is_placed"])):
         if name in own:
             samples |= _reliability_diagram(name, happened, matcher)

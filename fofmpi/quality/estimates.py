@@ -15,7 +15,7 @@ _NAMES = ("halo_mass", *PROBABILITY_NAMES)
 def estimate_columns(table: InputTable) -> dict[str, str]:
     """The table's name for each estimate that `find` made. A kept column may have the usual one."""
     if table.origin:
-        named = {name: table.origin.get(f"{name}_column") for name in _NAMES}
+        named = {name: table.origin.get(f"{name}_column", "") for name in _NAMES}
         return {name: it for name, it in named.items() if it in table.columns}
     if not is_our_catalogue(table.columns):
         return {}

@@ -14,6 +14,7 @@ from fofmpi.errors import InputError
 from fofmpi.io.claim import make_folder, whole_file
 from fofmpi.io.job import start_job
 from fofmpi.io.result import input_paths
+from fofmpi.report.comparison import compare_methods
 from fofmpi.report.page import figure_name, render
 from fofmpi.report.panel import STYLE, Plot
 from fofmpi.report.sections import describe_file
@@ -35,7 +36,8 @@ def make_report(
         if not 0 < len(paths) == len(listed):
             raise InputError("A report is made from saved files. Give each result an output.")
         older = job.world.on_root(lambda: _older_figures(page, overwrite))
-        sections = [describe_file(path) for path in paths]
+        described = [describe_file(path) for path in paths]
+        sections = compare_methods(paths) + described
         plots = {
             figure_name(n, plot): plot for n, it in enumerate(sections, 1) for plot in it.plots
         }

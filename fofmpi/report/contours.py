@@ -11,6 +11,7 @@ from matplotlib import patheffects
 from matplotlib.figure import Figure
 
 from fofmpi.presets import PRESETS
+from fofmpi.quality.recommend import least_misplaced
 from fofmpi.report.panel import B_PAR, B_PERP, Plot, bin_labels, grid, plain_log_ticks
 
 Values = dict[str, np.ndarray]
@@ -43,6 +44,7 @@ _LOOKS = {
     "reliability": ("reliability", "viridis", 0, 1),
     "q_global": (r"$Q_\mathrm{global}$", "cividis_r", 0, 1.2),
     "q_local": (r"$Q_\mathrm{local}$", "cividis_r", 0, 1),
+    "misplaced": ("misplaced", "viridis_r", 0, 0.5),
     "mass_bias": ("mass bias (dex)", "coolwarm", -1.2, 1.2),
     "mass_inefficiency": ("mass inefficiency (dex)", "cividis_r", 0, 1),
 }
@@ -82,6 +84,22 @@ def contour_plots(values: Values) -> Iterator[Plot]:
         if columns := [pair for pair in wanted if "/".join(pair) in values]:
             yield Plot(name, caption + key, partial(_draw, values, columns))
             key = ""
+    if least := least_misplaced(values, values["b_perp"], values["b_par"]):
+        caption = (
+            "The share of galaxies that are misplaced. The ring marks the least: {misplaced:.4f} ± "
+            "{misplaced_error:.4f}, at b_perp = {b_perp:.3g} and b_par = {b_par:.3g}."
+        ).format(**least)
+        yield Plot("misplaced", caption + key, partial(_draw_misplaced, values, least))
+
+
+def _draw_misplaced(values: Values, least: dict[str, float]) -> Figure:
+    figure, ((axis,),) = grid(1, 1, 5.2, 4)
+    # The valley is shallow, so the contours start just above its floor and spread out.
+    levels = np.unique((least["misplaced"] + np.array([0.01, 0.03, 0.06, 0.12, 0.25])).round(2))
+    mesh = _panel(axis, values, values["overall/misplaced"].T, "misplaced", levels)
+    axis.plot(least["b_perp"], least["b_par"], "o", mfc="none", mec="k", mew=1.2, ms=12)
+    figure.colorbar(mesh, label="misplaced", extend="max")
+    return figure
 
 
 def _draw(values: Values, columns: list[tuple[str, str]]) -> Figure:
@@ -101,7 +119,9 @@ def _draw(values: Values, columns: list[tuple[str, str]]) -> Figure:
     return figure
 
 
-def _panel(axis: Any, values: Values, scores: np.ndarray, key: str) -> Any:
+def _panel(
+    axis: Any, values: Values, scores: np.ndarray, key: str, levels: np.ndarray | None = None
+) -> Any:
     _, colours, low, high = _LOOKS[key]
     across, along = _edges(values["b_perp"]), _edges(values["b_par"])
     mesh = axis.pcolormesh(
@@ -109,7 +129,8 @@ def _panel(axis: Any, values: Values, scores: np.ndarray, key: str) -> Any:
     )
     halo = [patheffects.withStroke(linewidth=1.8, foreground="white")]
     if min(scores.shape) > 1 and np.isfinite(scores).sum() > 3:
-        levels = np.arange(low, high, 0.2 if low == 0 else 0.3)[1:].round(2) + 0.0
+        if levels is None:
+            levels = np.arange(low, high, 0.2 if low == 0 else 0.3)[1:].round(2) + 0.0
         lines = axis.contour(
             values["b_perp"], values["b_par"], scores, levels, colors="k", linewidths=0.5
         )

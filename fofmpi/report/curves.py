@@ -53,6 +53,25 @@ def flagged_fractions(values: Values) -> Figure:
     return figure
 
 
+def reliability_diagram(values: Values, names: list[str]) -> Figure:
+    """Below each diagram is the number of galaxies in its bins."""
+    outcomes = {"p_satellite": "share that are satellites", "p_member": "share not misplaced"}
+    figure, axes = grid(2, len(names), 4 * len(names), 4.8, sharex=True, height_ratios=[3, 1])
+    for (above, below), name in zip(axes.T, names, strict=True):
+        stated, observed, counts = (
+            values[f"{name}/{it}"] for it in ("stated", "observed", "n_galaxies")
+        )
+        errors = values.get(f"{name}/observed_error")
+        above.plot([0, 1], [0, 1], "--", color="0.5", lw=0.8, label="as stated")
+        above.errorbar(stated, observed, errors, fmt="o-", color=COLOURS[0], ms=4, label="found")
+        above.set(ylabel=outcomes[name], xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+        above.legend(frameon=False, loc="upper left")
+        below.bar(values["probability_bins"] + 0.05, counts, 0.09, color=COLOURS[0])
+        below.set(xlabel=f"stated {name}", ylabel="galaxies", ylim=(0.5, 3 * max(counts.max(), 1)))
+        below.set_yscale("log")
+    return figure
+
+
 def recovered_multiplicity(edges: np.ndarray, counts: dict[str, tuple[np.ndarray, Any]]) -> Figure:
     """`counts` holds numbers and their errors by label. The last, open bin is not drawn."""
     figure, ((axis,),) = grid(1, 1, 5, 3.5)

@@ -41,7 +41,7 @@ def render(sections: list[Section], images: Mapping[str, bytes]) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>fofmpi report</title>
 <style>{_STYLE}</style>
-<h1>Galaxy groups by friends-of-friends</h1>
+<h1>Galaxy groups</h1>
 <nav><ol>{links}</ol></nav>
 {body}
 <footer>Made by fofmpi {__version__}, after Duarte &amp; Mamon (2014).</footer>

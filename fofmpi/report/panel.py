@@ -10,10 +10,13 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from fofmpi.io.columns import SCORES
+
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 LINES = ["-", "--", "-.", ":"]
 STYLE: Any = {"font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8, "pdf.fonttype": 42}
+METHOD_NAMES = {"fof": "friends-of-friends", "halo": "halo method"}
 B_PERP, B_PAR = r"$b_\perp$", r"$b_\parallel$"
 
 
@@ -55,6 +58,10 @@ def bin_labels(table: str, values: dict[str, np.ndarray]) -> list[str]:
         f"{name} {text}"
         for text in (*map("= {:g}–{:g}".format, edges[:-1], edges[1:]), f"≥ {edges[-1]:g}")
     ]
+
+
+def with_unit(key: str) -> str:
+    return f"{key} ({SCORES[key].unit})" if SCORES[key].unit else key
 
 
 def shown(value: Any, style: str = ".3g") -> str:

@@ -11,12 +11,14 @@ import numpy as np
 from fofmpi.cosmology import Cosmology
 from fofmpi.io.columns import SCORES
 from fofmpi.io.result import open_ours, read, read_record
+from fofmpi.quality.estimates import PROBABILITY_NAMES
 from fofmpi.report import curves, views
 from fofmpi.report.contours import contour_plots
-from fofmpi.report.panel import Plot, Section, shown
+from fofmpi.report.panel import METHOD_NAMES, Plot, Section, shown, with_unit
 
 MOST_POINTS = 150_000
 _FACTS = {
+    "method": "{}",
     "cosmology": "{}",
     "sample": "{}",
     "mag_limit": "{:.4g} mag",
@@ -31,9 +33,12 @@ _FACTS = {
     "b_perp": "{:.3g}",
     "b_par": "{:.3g}",
     "goal": "{}",
+    "mass_definition": "{}",
+    "sigma8": "{:.3g}",
     "seed": "{}",
     "command": "{}",
 }
+_MASSES = {"mass_virial": "virial", "mass": "calibrated", "halo_mass": "abundance-matched"}
 
 
 def describe_file(path: str) -> Section:
@@ -49,7 +54,9 @@ def describe_file(path: str) -> Section:
         title = {"mock": "Mock survey", "groups": "Group catalogue", "metrics": "Scores"}.get(
             kind, kind.title()
         )
-        section = Section(title + (f", sample {meta['sample']}" if "sample" in meta else ""), facts)
+        title += f", sample {meta['sample']}" if "sample" in meta else ""
+        title += f", {METHOD_NAMES['halo']}" if meta.get("method") == "halo" else ""
+        section = Section(title, facts)
         if kind == "groups":
             _add_catalogue(section, path, file, meta)
     if kind == "mock":
@@ -74,9 +81,8 @@ def _mock_views(path: str) -> Any:
 
 def _group_views(path: str) -> Any:
     with open_ours(path) as file:
-        galaxies = _thinned(
-            file, ["ra", "dec", "z", "group_id"], 1 + file.attrs["n_galaxies"] // MOST_POINTS
-        )
+        stride = 1 + file.attrs["n_galaxies"] // MOST_POINTS
+        galaxies = _thinned(file, ["ra", "dec", "z", "group_id", "rank"], stride)
         ids, sizes = (
             np.append(file["groups/group_id"], 2**62),
             np.append(file["groups/n_members"], 1),
@@ -84,7 +90,7 @@ def _group_views(path: str) -> Any:
     place = np.searchsorted(ids, galaxies["group_id"])
     richness = np.where(ids[place] == galaxies["group_id"], sizes[place], 1)
     order = np.argsort(richness, kind="stable")
-    order = order[galaxies["group_id"][order] >= 0]
+    order = order[galaxies["rank"][order] > 0]  # not those left out, or with a photometric z
     chosen = {name: column[order] for name, column in galaxies.items()}
     return views.sky_and_cone(
         chosen, np.log10(richness[order]), "log members of the galaxy's group", "viridis_r"
@@ -102,11 +108,7 @@ def _add_catalogue(section: Section, path: str, file: h5py.File, meta: dict[str,
     groups, members = file["groups"], file["groups/n_members"][:]
     if len(members) == 0:
         return
-    masses = {
-        label: groups[name][:]
-        for name, label in (("mass_virial", "virial"), ("mass", "calibrated"))
-        if name in groups
-    }
+    masses = {label: groups[name][:] for name, label in _MASSES.items() if name in groups}
     draw = partial(curves.abundances, members, masses, meta.get("volume", np.nan))
     section.plots.append(
         Plot("abundance", "The multiplicity and mass functions, over the whole volume.", draw)
@@ -119,7 +121,7 @@ def _add_catalogue(section: Section, path: str, file: h5py.File, meta: dict[str,
         "z": ".4f",
         "sigma_v": ".0f",
     }
-    styles |= {name: ".3g" for name in ("r_harmonic", "mass_virial", "mass") if name in groups}
+    styles |= {name: ".3g" for name in ("r_harmonic", *_MASSES) if name in groups}
     header = [
         f"{name} ({unit})" if (unit := groups[name].attrs["unit"]) else name for name in styles
     ]
@@ -147,12 +149,13 @@ def _add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any
                 "reliability",
                 "true_fragmented",
                 "true_merged",
+                "misplaced",
                 "mass_bias",
                 "mass_inefficiency",
             )
             if key in chosen
         ]
-        rows = [["goal", "b_perp (as good)", "b_par (as good)", *map(_with_unit, keys)]]
+        rows = [["goal", "b_perp (as good)", "b_par (as good)", *map(with_unit, keys)]]
         rules = [["goal", "rule"]]
         for row, goal in enumerate(chosen["goal"]):
             lengths = [
@@ -161,7 +164,9 @@ def _add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any
                 )
                 for it in ("b_perp", "b_par")
             ]
-            scores = [shown(chosen[key][row], ".2f") for key in keys]
+            scores = [
+                shown(chosen[key][row], ".3f" if key == "misplaced" else ".2f") for key in keys
+            ]
             rows.append([goal.decode(), *lengths, *scores])
             rules.append([goal.decode(), chosen["rule"][row].decode()])
         section.tables += [("Recommended lengths", rows), ("How they were chosen", rules)]
@@ -174,7 +179,7 @@ def _add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any
 def _add_metrics(section: Section, values: dict[str, np.ndarray], meta: dict[str, Any]) -> None:
     rows = [
         [
-            _with_unit(key),
+            with_unit(key),
             shown(values[f"overall/{key}"], ".5g" if key.endswith("groups") else ".3f"),
             shown(values.get(f"overall/{key}_error"), ".2g"),
             column.description,
@@ -186,6 +191,13 @@ def _add_metrics(section: Section, values: dict[str, np.ndarray], meta: dict[str
     section.plots.append(
         _multiplicity_plot(values, "multiplicity/{}", "multiplicity/{}_error", "jackknife errors")
     )
+    if names := [name for name in PROBABILITY_NAMES if f"{name}/stated" in values]:
+        caption = (
+            "The reliability diagram: how often what a probability states is true, for unflagged "
+            "galaxies in each tenth of it. Points on the diagonal can be taken at their word."
+        )
+        draw = partial(curves.reliability_diagram, values, names)
+        section.plots.append(Plot("probabilities", caption, draw))
     if "groups/flagged" in values:
         caption = "The flagged fraction of extracted groups of three or more, with such a parent."
         section.plots.append(Plot("flagged", caption, partial(curves.flagged_fractions, values)))
@@ -204,9 +216,8 @@ def _add_ensemble(section: Section, values: dict[str, np.ndarray], meta: dict[st
             labels, values["cell/mean"], values["cell/scatter"], strict=True
         )
     ]
-    section.tables.append(
-        ("Over the realisations, at these lengths", [["quantity", "mean", "scatter"], *rows])
-    )
+    title = "Over the realisations" + ", at these lengths" * ("b_perp" in meta)
+    section.tables.append((title, [["quantity", "mean", "scatter"], *rows]))
     section.plots.append(
         _multiplicity_plot(
             values, "multiplicity/{}", "multiplicity/{}_scatter", "the scatter over realisations"
@@ -228,10 +239,6 @@ def _multiplicity_plot(values: dict[str, np.ndarray], count: str, error: str, er
     return Plot(
         "multiplicity", f"The true and the recovered multiplicity function, with {errors}.", draw
     )
-
-
-def _with_unit(key: str) -> str:
-    return f"{key} ({SCORES[key].unit})" if SCORES[key].unit else key
 
 
 _ADDERS = {"sweep": _add_sweep, "metrics": _add_metrics, "ensemble": _add_ensemble}

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from fofmpi.io.job import OutputPath, start_job
 from fofmpi.io.result import Dataset, Result, open_ours, read_as
 from fofmpi.progress import Progress
 from fofmpi.quality.bins import BINS
+from fofmpi.quality.estimates import PROBABILITY_NAMES
 from fofmpi.quality.recommend import RuleOptions, recommendations
 
 _SHARED = (*LEARNT_ON, "area")
+_TABLES = (*BINS.tables, "multiplicity", *PROBABILITY_NAMES)
 
 
 def combine_sweeps(
@@ -33,11 +36,28 @@ def combine_sweeps(
         return job.finish("fofmpi ensemble", record)
 
 
+def combine_metrics(
+    metrics: list[str], output: OutputPath = None, *, overwrite: bool = False, comm: Any = None
+) -> Result:
+    """The ensemble of the halo method, which has no lengths to sweep."""
+
+    def combine() -> tuple[dict[str, Dataset], dict[str, Any]]:
+        first = read_as(metrics[0], "metrics")
+        datasets = _spread(first, *_moments(metrics, "metrics"), ()) | _at_cell(metrics, ())
+        kept = {name: first.meta.get(name) for name in ("method", "mass_definition")}
+        return datasets, _record(first, metrics) | kept
+
+    with start_job("combine_metrics", metrics, output, overwrite, comm) as job:
+        datasets, record = job.world.on_root(combine)
+        job.output.write_small(datasets)
+        return job.finish("fofmpi ensemble", record)
+
+
 def _combine(
     paths: list[str], goal: str, progress: Progress
 ) -> tuple[dict[str, Dataset], dict[str, Any]]:
     first = read_as(paths[0], "sweep")
-    mean, scatter = _moments(paths)
+    mean, scatter = _moments(paths, "sweep")
     axes = [first.datasets[name].values for name in ("b_perp", "b_par")]
     errors = {f"{path}_error": it / np.sqrt(len(paths)) for path, it in scatter.items()}
     rules = RuleOptions(**{name: first.meta[name] for name in RuleOptions.names()})
@@ -50,8 +70,19 @@ def _combine(
     cell = tuple(
         int(np.searchsorted(axis, value)) for axis, value in zip(axes, chosen, strict=True)
     )
+    datasets |= _spread(first, mean, scatter, cell) | _at_cell(paths, cell)
+    lengths = {"goal": goal, "b_perp": chosen[0], "b_par": chosen[1]}
+    return datasets, _record(first, paths) | lengths
 
-    datasets |= {
+
+def _spread(
+    first: Result,
+    mean: Mapping[str, np.ndarray],
+    scatter: Mapping[str, np.ndarray],
+    cell: tuple[int, ...],
+) -> dict[str, Dataset]:
+    """`first` gives the bins and the descriptions. Metrics have no grid, so their `cell` is ()."""
+    datasets = {
         name: it
         for name, it in first.datasets.items()
         if name.endswith("_bins") or name in RECOMMENDED
@@ -70,35 +101,41 @@ def _combine(
                 path: Dataset(mean[path][cell], column),
                 f"{path}_scatter": Dataset(scatter[path][cell], spread),
             }
-    record = {name: first.meta.get(name) for name in _SHARED} | {
+    return datasets
+
+
+def _record(first: Result, paths: list[str]) -> dict[str, Any]:
+    density, galaxies = np.transpose([_sample_size(path) for path in paths])
+    return {name: first.meta.get(name) for name in _SHARED} | {
         "n_realisations": len(paths),
         "inputs": paths,
-        "density": np.mean([_density(path) for path in paths]),
-    }
-    return datasets | _at_cell(paths, cell), record | {
-        "goal": goal,
-        "b_perp": chosen[0],
-        "b_par": chosen[1],
+        "density": np.mean(density),
+        "mean_n_galaxies": np.mean(galaxies),
     }
 
 
-def _density(path: str) -> float:
+def _sample_size(path: str) -> tuple[float, float]:
     with open_ours(path) as file:
-        return float(file.attrs["density"])
+        return float(file.attrs["density"]), float(file.attrs["n_galaxies"])
 
 
-def _moments(paths: list[str]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Over the realisations in which each score is defined. One file is in memory at a time."""
+def _moments(paths: list[str], kind: str) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Over the realisations in which each score is defined. One file is in memory at a time.
+
+    A score that an older file lacks is left out.
+    """
     sums: dict[str, Any] = defaultdict(float)
+    files: Counter[str] = Counter()
     for path in paths:
-        for name, dataset in read_as(path, "sweep").datasets.items():
-            if name.partition("/")[0] in (*BINS.tables, "multiplicity") and not name.endswith(
-                "_error"
-            ):
+        for name, dataset in read_as(path, kind).datasets.items():
+            if name.partition("/")[0] in _TABLES and not name.endswith("_error"):
+                files[name] += 1
                 values = np.nan_to_num(dataset.values.astype(float))
                 sums[name] += np.array([~np.isnan(dataset.values), values, values**2])
     mean, scatter = {}, {}
     for name, (count, total, squares) in sums.items():
+        if files[name] < len(paths):
+            continue
         mean[name] = total / np.where(count > 0, count, np.nan)
         scatter[name] = np.sqrt(
             np.maximum(squares - total * mean[name], 0) / np.where(count > 1, count - 1, np.nan)
@@ -107,10 +144,12 @@ def _moments(paths: list[str]) -> tuple[dict[str, np.ndarray], dict[str, np.ndar
 
 
 def _at_cell(paths: list[str], cell: tuple[int, ...]) -> dict[str, Dataset]:
-    rows = []
+    keys, rows = list(SCORES), []
     for path in paths:
         with open_ours(path) as file:
-            keys = [key for key in SCORES if key in file["overall"]]
+            keys = [key for key in keys if key in file["overall"]]
+    for path in paths:
+        with open_ours(path) as file:
             rows.append(
                 [
                     *(file["overall"][key][cell] for key in keys),
@@ -125,7 +164,9 @@ def _at_cell(paths: list[str], cell: tuple[int, ...]) -> dict[str, Dataset]:
         "cell/name": Dataset(
             np.array(labels, "S"), Column("", "a score, or a bin of the multiplicity function")
         ),
-        "cell/mean": Dataset(values.mean(axis=0), Column("", "its mean at the chosen lengths")),
+        "cell/mean": Dataset(
+            values.mean(axis=0), Column("", "its mean" + " at the chosen lengths" * bool(cell))
+        ),
         "cell/scatter": Dataset(np.sqrt(np.diag(covariance)), Column("", "its standard deviation")),
         "covariance": Dataset(covariance, Column("", "covariance of the rows of cell")),
     }

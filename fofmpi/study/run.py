@@ -19,10 +19,11 @@ from fofmpi.io.job import Caller, Job, caller, plain, start_job
 from fofmpi.io.result import read
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
-from fofmpi.study.ensemble import combine_sweeps
+from fofmpi.quality.overall import overall_scores
+from fofmpi.study.ensemble import combine_metrics, combine_sweeps
 from fofmpi.study.settings import Study, load_study
 from fofmpi.study.sizes import ranks_needed
-from fofmpi.study.stages import Realisation, Stage, digest_files, plan, stored_digest
+from fofmpi.study.stages import Realisation, Stage, digest_files, plan, stem_of, stored_digest
 from fofmpi.study.status import FAILURE, LOCK, save_plan
 
 # Once set, as by SLURM's warning signal, no further stage starts.
@@ -191,21 +192,45 @@ def _merge(
     study: Study, realisations: list[Realisation], folder: Path, redo: bool, job: Job
 ) -> dict[str, Any]:
     shown: list[Stage] = []
-    recommended = {}
+    recommended, scores = {}, {}
     for box in study.boxes:
         of_box = [it for it in realisations if it.box == box]
         shown.append(of_box[0].stages["mock"])
         for sample in study.samples:
-            sweeps = [it.stages[f"{sample}-sweep"] for it in of_box]
-            best = sweeps[0]
-            if len(sweeps) > 1:
-                arguments = {"sweeps": sweeps, "goal": study.goal}
-                best = Stage(folder / box / f"{sample}-ensemble.h5", combine_sweeps, arguments, {})
-                _run_stage(best, f"{box}/{best.path.stem}", redo, job.world, job.progress)
-                shown.append(best)
-            shown += [it for stem, it in of_box[0].stages.items() if stem.startswith(f"{sample}-")]
-            recommended[f"{box}/{sample}"] = job.world.on_root(partial(_recommended, best.path))
-    return {"recommended": recommended, "report": _report(shown, folder / "report", redo, job)}
+            name, first = f"{box}/{sample}", of_box[0].stages
+            ensembles = _ensembles(study, sample, of_box, folder / box)
+            for stage in ensembles.values():
+                _run_stage(stage, f"{box}/{stage.path.stem}", redo, job.world, job.progress)
+            shown += ensembles.values()
+            shown += [it for stem, it in first.items() if stem.startswith(f"{sample}-")]
+            if "fof" in study.methods:
+                best = ensembles.get("fof", first[f"{sample}-sweep"])
+                recommended[name] = job.world.on_root(partial(_recommended, best.path))
+            scored = ensembles or {
+                it: first[stem_of(sample, it, "metrics")] for it in study.methods
+            }
+            scores[name] = {
+                method: job.world.on_root(partial(overall_scores, str(stage.path)))
+                for method, stage in scored.items()
+            }
+    report = _report(shown, folder / "report", redo, job)
+    return {"recommended": recommended, "scores": scores, "report": report}
+
+
+def _ensembles(
+    study: Study, sample: str, realisations: list[Realisation], folder: Path
+) -> dict[str, Stage]:
+    """By method. One realisation makes none."""
+    stages = {}
+    for method in study.methods if len(realisations) > 1 else ():
+        path = folder / f"{stem_of(sample, method, 'ensemble')}.h5"
+        if method == "fof":
+            sweeps = [it.stages[f"{sample}-sweep"] for it in realisations]
+            stages[method] = Stage(path, combine_sweeps, {"sweeps": sweeps, "goal": study.goal}, {})
+        else:
+            metrics = [it.stages[stem_of(sample, method, "metrics")] for it in realisations]
+            stages[method] = Stage(path, combine_metrics, {"metrics": metrics}, {})
+    return stages
 
 
 def _recommended(path: Path) -> dict[str, dict[str, Any]]:

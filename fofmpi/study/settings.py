@@ -12,6 +12,7 @@ from typing import Any
 
 from fofmpi.errors import InputError
 from fofmpi.groups.find import FindOptions
+from fofmpi.groups.lengths import LengthOptions
 from fofmpi.mock.box_options import BoxOptions
 from fofmpi.mock.survey import SurveyOptions
 from fofmpi.options import Options, option, suggestion
@@ -21,6 +22,7 @@ from fofmpi.quality.sweep import SweepOptions
 from fofmpi.survey.selection import SAMPLES
 
 MOST_SEEDS = 100_000
+METHODS = ("fof", "halo")
 # Options that name a file, which is looked for beside the study file.
 PATH_KEYS = ("file", "halos", "mask", "completeness_map", "density_table", "randoms", "targets")
 _SET_BY_THE_STUDY = ("seed", "sample", "mag_limit", "tuned", "goal", "calibration", "cosmology")
@@ -35,6 +37,9 @@ class StudyOptions(Options):
     )
     realisations: int | None = option(None, int, "or seeds from 0 on", least=1, most=MOST_SEEDS)
     samples: tuple[float, ...] = option((2, 6), float, "1 to 6, or magnitude limits", many=True)
+    method: tuple[str, ...] | None = option(
+        None, str, "the finder, or a list of both (fof)", many=True, choices=METHODS
+    )
     goal: str = option(GOALS[0], str, "whose lengths the catalogues use", choices=GOALS)
     calibrated: bool = option(True, bool, "whether catalogues get calibrated masses")
     flux_limited: bool = option(False, bool, "whether the whole mock is a sample too")
@@ -64,11 +69,20 @@ class Study:
     path: str | None
     seeds: tuple[int, ...]
     samples: dict[str, dict[str, Any]]  # selection options, by the sample's name
+    methods: tuple[str, ...]
     goal: str
     calibrates: bool
     ranks_each: int | None
     boxes: dict[str, dict[str, Any]]  # box options and `file`, by the box's name
     tables: dict[str, dict[str, Any]]  # by the names in _TABLES
+
+    def find_options(self, method: str) -> dict[str, Any]:
+        """The [find] table for one method. With both, its lengths are for friends-of-friends."""
+        table = self.tables["find"]
+        if method == "fof":
+            return table
+        others = LengthOptions.names() if "fof" in self.methods else ()
+        return {key: it for key, it in table.items() if key not in others} | {"method": method}
 
 
 _TABLES: dict[str, type[Options]] = {
@@ -100,6 +114,7 @@ def load_study(given: Any) -> Study:
 def _check(document: Mapping[str, Any], path: str | None) -> Study:
     folder = Path(path or "study.toml").absolute().parent
     top = _keys(document, [*StudyOptions.names(), "box", *_TABLES], "the top level", folder)
+    methods = _take_methods(top)
     tables = {name: _table(top.pop(name, {}), name, kind, folder) for name, kind in _TABLES.items()}
     listed = top.pop("box", {})
     boxes: dict[str, dict[str, Any]] = {}
@@ -120,16 +135,35 @@ def _check(document: Mapping[str, Any], path: str | None) -> Study:
     samples |= {"all": {"flux_limited": True, "z_min": 0.01}} if options.flux_limited else {}
     if not (seeds and samples):
         raise InputError("seeds and samples must not be empty.")
-    return Study(
+    study = Study(
         path,
         seeds,
         samples,
+        methods,
         options.goal,
         options.calibrated,
         options.ranks_each,
         boxes,
         tables,
     )
+    for method in methods:
+        _require_valid(study.find_options(method), "find", FindOptions)
+    return study
+
+
+def _take_methods(top: dict[str, Any]) -> tuple[str, ...]:
+    """Remove `method` from the top level and from [find]. Either may give it."""
+    given = [top.pop("method", None)]
+    if isinstance(top.get("find"), Mapping):
+        top["find"] = dict(top["find"])
+        given.append(top["find"].pop("method", None))
+    chosen = {frozenset(StudyOptions(method=it).method or ()) for it in given if it is not None}
+    if len(chosen) > 1:
+        raise InputError("method differs between the top level and [find]. Give it once.")
+    wanted = chosen.pop() if chosen else {METHODS[0]}
+    if not wanted:
+        raise InputError("method must not be empty.")
+    return tuple(it for it in METHODS if it in wanted)
 
 
 def _sample(value: float) -> tuple[str, dict[str, Any]]:
@@ -149,11 +183,16 @@ def _table(
         raise InputError(f"{name} must be a table, written [{name}].")
     known = [key for key in (*kind.names(), *extra) if key not in _SET_BY_THE_STUDY]
     values = _keys(table, known, f"[{name}]", folder)
+    if kind is not FindOptions:  # whose options are checked for each method
+        _require_valid({key: it for key, it in values.items() if key not in extra}, name, kind)
+    return values
+
+
+def _require_valid(values: Mapping[str, Any], name: str, kind: type[Options]) -> None:
     try:
-        kind(**{key: value for key, value in values.items() if key not in extra})
+        kind(**values)
     except InputError as error:
         raise InputError(f"[{name}]: {error}") from None
-    return values
 
 
 def _keys(table: Mapping[str, Any], known: list[str], place: str, folder: Path) -> dict[str, Any]:

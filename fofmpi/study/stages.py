@@ -6,7 +6,8 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,11 @@ def digest_files(study: Study) -> dict[str, str]:
     return digests
 
 
+def stem_of(sample: str, method: str, kind: str) -> str:
+    """A file's name is the same whether or not the study has the other method too."""
+    return f"{sample}-{kind}" if method == "fof" else f"{sample}-{method}-{kind}"
+
+
 def plan(study: Study, folder: Path, file_digests: dict[str, str]) -> Iterator[Realisation]:
     for box in study.boxes:
         for seed in study.seeds:
@@ -125,30 +131,19 @@ def _realisation(
     # The sweep's lengths suit only its own sample and density, so later stages take them too.
     shared = of_sweep(SampleOptions, DensityOptions, LocalDensityOptions)
     truth = of_sweep(TruthOptions)
-    for sample, selection in study.samples.items():
-        swept = add(f"{sample}-sweep", sweep, table=mock, **selection | study.tables["sweep"])
-        own_lengths = {"b_perp", "link_perp", "preset"} & set(study.tables["find"])
-        finding = (
-            selection
-            | shared
-            | study.tables["find"]
-            | ({} if own_lengths else {"tuned": swept, "goal": study.goal})
-        )
+    scope = truth | of_sweep(ScopeOptions)
+    for (sample, selection), method in product(study.samples.items(), study.methods):
+        stem = partial(stem_of, sample, method)
+        finding = selection | shared | study.find_options(method)
+        if method == "fof":
+            swept = add(stem("sweep"), sweep, table=mock, **selection | study.tables["sweep"])
+            if finding.keys().isdisjoint(["b_perp", "link_perp", "preset"]):
+                finding |= {"tuned": swept, "goal": study.goal}
         if study.calibrates:
+            model = truth | study.tables["calibrate"]
             finding["calibration"] = add(
-                f"{sample}-calibration",
-                calibrate,
-                table=mock,
-                **finding,
-                **truth,
-                **study.tables["calibrate"],
+                stem("calibration"), calibrate, table=mock, **finding, **model
             )
-        groups = add(f"{sample}-groups", find_groups, table=mock, **finding)
-        add(
-            f"{sample}-metrics",
-            evaluate,
-            groups=groups,
-            truth=mock,
-            **truth | of_sweep(ScopeOptions),
-        )
+        groups = add(stem("groups"), find_groups, table=mock, **finding)
+        add(stem("metrics"), evaluate, groups=groups, truth=mock, **scope)
     return Realisation(name, folder, stages)

@@ -1,5 +1,6 @@
 """A small file of each released format. They stand for users' files, so never rewrite them."""
 
+import shutil
 from pathlib import Path
 
 import h5py
@@ -8,6 +9,7 @@ import pytest
 from astropy.cosmology import FlatwCDM
 
 import fofmpi
+from fofmpi.study.ensemble import combine_sweeps
 
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 
@@ -40,6 +42,17 @@ def test_old_files_still_serve_as_inputs():
     for advice in (V1 / "sweep.h5", V1 / "ensemble.h5"):
         tuned = fofmpi.find_groups(V1 / "mock.h5", sample=6, tuned=advice)
         assert tuned.meta["b_perp"] == fofmpi.read(advice)["recommended"]["b_perp"][0]
+
+
+def test_a_sweep_without_the_newer_scores_joins_an_ensemble(tmp_path):
+    old, new = V1 / "sweep.h5", shutil.copyfile(V1 / "sweep.h5", tmp_path / "new.h5")
+    with h5py.File(new, "r+") as file:
+        file["overall/misplaced"] = file["overall/reliability"][()]
+    for sweeps in ([str(old), str(new)], [str(new), str(old)]):
+        means = combine_sweeps(sweeps, "environment")["mean_overall"]
+        assert "misplaced" not in means.colnames
+        np.testing.assert_array_equal(means["reliability"], fofmpi.read(old).overall["reliability"])
+    assert fofmpi.recommend(old).summary["least_misplaced"] is None
 
 
 def test_a_recorded_expansion_history_keeps_its_meaning():

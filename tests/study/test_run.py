@@ -28,7 +28,7 @@ def test_a_campaign_ends_in_a_report_with_every_figure(finished):
         path.stem.partition("-")[2] for path in Path(summary["report"]).parent.glob("figures/*.pdf")
     }
     assert figures >= {"sky", "true-mass", "estimated-mass", "quality", "masses", "scan", "example"}
-    assert figures >= {"flagged", "abundance", "multiplicity", "covariance"}
+    assert figures >= {"flagged", "abundance", "multiplicity", "covariance", "misplaced"}
     assert launch.summary("status", folder / "out")["done"] == 3
 
 
@@ -126,6 +126,10 @@ def test_a_failure_is_recorded_and_the_other_realisations_go_on(tmp_path):
         ('[box]\nbox_size = "big"', r"\[box\]: --box-size must be a plain number"),
         ('[box]\nname = "../up"', "must be unique, and of letters"),
         ('[box]\nfile = "nowhere.csv"', "not a file"),
+        ('method = "hallo"', 'Did you mean "halo"'),
+        ("method = []", "must not be empty"),
+        ('method = "fof"\n[find]\nmethod = "halo"', "Give it once"),
+        ('method = "halo"\n[find]\npreset = "theory"', r"\[find\]: .*--preset"),
         ("samples = [7]", "from 1 to 6"),
         ("seeds = [1,", "not valid TOML"),
     ],
@@ -137,7 +141,7 @@ def test_a_fault_in_a_study_file_is_named_before_any_work(tmp_path, text, messag
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("name", ["paper", "own_simulation", "campaign"])
+@pytest.mark.parametrize("name", ["paper", "own_simulation", "campaign", "methods"])
 def test_the_example_studies_are_valid(tmp_path, name):
     (tmp_path / "mini_millennium_z0.csv").touch()
     assert load_study(shutil.copy(launch.TESTS.parent / "jobs" / f"{name}.toml", tmp_path)).samples

@@ -1,0 +1,150 @@
+"""The two methods side by side."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fofmpi.io.columns import SCORES
+from fofmpi.io.result import open_ours, read_record
+from fofmpi.quality.overall import method_of, overall_scores
+from fofmpi.report.panel import COLOURS, METHOD_NAMES, Plot, Section, grid, shown, with_unit
+
+# What files have in common if they score the same galaxies, wherever their truth was kept.
+_SAME_SAMPLE = {
+    "fofmpi metrics": ("n_rows", "n_galaxies", "n_true_groups", "n_true_flagged", "min_partner"),
+    "fofmpi ensemble": ("n_realisations", "mean_n_galaxies"),
+}
+_PANELS = {
+    "fraction (lower is better)": (
+        "misplaced",
+        "true_fragmented",
+        "true_merged",
+        "extracted_fragments",
+        "extracted_merged",
+    ),
+    "fraction (higher is better)": (
+        "completeness",
+        "reliability",
+        "central_completeness",
+        "central_purity",
+        "satellite_completeness",
+        "satellite_purity",
+    ),
+    "dex (nearer 0 is better)": (
+        "mass_bias",
+        "mass_inefficiency",
+        "halo_mass_bias",
+        "halo_mass_scatter",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Scored:
+    path: str
+    record: dict[str, Any]
+    method: str
+    scores: dict[str, float]
+
+
+def compare_methods(paths: list[str]) -> list[Section]:
+    """A section for each sample that has the scores of both methods."""
+    scored = [it for it in map(_read, dict.fromkeys(paths)) if it]
+    sections = []
+    for kind, shared in _SAME_SAMPLE.items():
+        of_kind = [it for it in scored if it.record["format"] == kind]
+        by_sample = defaultdict(list)
+        for it in of_kind:
+            by_sample[tuple(map(it.record.get, shared))].append(it)
+        alike = [_section(files) for files in by_sample.values() if _has_both(files)]
+        if not alike and _has_both(of_kind):
+            alike = [_section(of_kind)]
+            alike[0].facts.append(("warning", "These files differ in their sample or their scope."))
+        sections += alike
+    return sections
+
+
+def _read(path: str) -> Scored | None:
+    with open_ours(path) as file:
+        record = read_record(file)
+    if record["format"] not in _SAME_SAMPLE or (method := method_of(record)) is None:
+        return None
+    return Scored(path, record, method, overall_scores(path))
+
+
+def _has_both(files: list[Scored]) -> bool:
+    return len({it.method for it in files}) > 1
+
+
+def _section(files: list[Scored]) -> Section:
+    files = sorted(files, key=lambda it: it.method)
+    record, labels = files[0].record, _labels(files)
+    title, errors = "The two methods", "jackknife errors"
+    if len({it.record.get("sample") for it in files}) == 1 and "sample" in record:
+        title += f", sample {record['sample']}"
+    if "n_realisations" in record:
+        title, errors = f"{title}, over realisations", "the scatter over realisations"
+    facts = [(label, it.path + _lengths(it)) for label, it in zip(labels, files, strict=True)]
+    rows = [
+        [with_unit(key), *(_cell(it.scores, key) for it in files), column.description]
+        for key, column in SCORES.items()
+        if any(key in it.scores for it in files)
+    ]
+    section = Section(
+        title, facts, [(f"Scores, with {errors}", [["score", *labels, "meaning"], *rows])]
+    )
+    scores = {label: it.scores for label, it in zip(labels, files, strict=True)}
+    if any("completeness" in it for it in scores.values()):
+        caption = f"The scores of both methods, with {errors}."
+        section.plots.append(Plot("methods", caption, partial(_draw, scores)))
+    return section
+
+
+def _labels(files: list[Scored]) -> list[str]:
+    names = [METHOD_NAMES[it.method] for it in files]
+    return [
+        f"{name} {names[: place + 1].count(name)}" if names.count(name) > 1 else name
+        for place, name in enumerate(names)
+    ]
+
+
+def _lengths(file: Scored) -> str:
+    if "b_perp" not in file.record:
+        return ""
+    return ", at b_perp = {b_perp:.3g} and b_par = {b_par:.3g}".format(**file.record)
+
+
+def _cell(scores: dict[str, float], key: str) -> str:
+    style = ",.0f" if key.endswith("groups") else ".3f"
+    value, error = (shown(scores.get(key + end), style) for end in ("", "_error"))
+    return f"{value} ± {error}" if value and error else value
+
+
+def _draw(scores: dict[str, dict[str, float]]) -> Figure:
+    panels = {
+        title: kept
+        for title, keys in _PANELS.items()
+        if (kept := [key for key in keys if any(key in it for it in scores.values())])
+    }
+    figure, axes = grid(1, len(panels), 3.8 * len(panels), 3.4)
+    height = 0.8 / len(scores)
+    for axis, (title, keys) in zip(axes[0], panels.items(), strict=True):
+        for number, (label, found) in enumerate(scores.items()):
+            values, errors = (
+                [found.get(key + end, np.nan) for key in keys] for end in ("", "_error")
+            )
+            places = np.arange(len(keys)) + height * (number + 0.5) - 0.4
+            colour = COLOURS[number % len(COLOURS)]
+            axis.barh(places, values, height, xerr=errors, color=colour, label=label)
+        axis.axvline(0, color="k", lw=0.6)
+        axis.set_yticks(range(len(keys)), keys)
+        axis.set(xlabel=title, ylim=(len(keys) - 0.5, -0.5))
+    handles = axes[0, 0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper center", ncols=len(scores), frameon=False)
+    return figure

@@ -142,6 +142,8 @@ def _draw(scores: dict[str, dict[str, float]]) -> Figure:
             places = np.arange(len(keys)) + height * (number + 0.5) - 0.4
             colour = COLOURS[number % len(COLOURS)]
             axis.barh(places, values, height, xerr=errors, color=colour, label=label)
+            for place in places[np.isnan(values)]:  # or it would look like a score of 0
+                axis.text(0, place, " not scored", color=colour, va="center", fontsize=7)
         axis.axvline(0, color="k", lw=0.6)
         axis.set_yticks(range(len(keys)), keys)
         axis.set(xlabel=title, ylim=(len(keys) - 0.5, -0.5))

@@ -65,7 +65,7 @@ def reliability_diagram(values: Values, names: list[str]) -> Figure:
         above.plot([0, 1], [0, 1], "--", color="0.5", lw=0.8, label="as stated")
         above.errorbar(stated, observed, errors, fmt="o-", color=COLOURS[0], ms=4, label="found")
         above.set(ylabel=outcomes[name], xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-        above.legend(frameon=False, loc="upper left")
+        above.legend(frameon=False)
         below.bar(values["probability_bins"] + 0.05, counts, 0.09, color=COLOURS[0])
         below.set(xlabel=f"stated {name}", ylabel="galaxies", ylim=(0.5, 3 * max(counts.max(), 1)))
         below.set_yscale("log")

@@ -1,3 +1,4 @@
+import re
 import shutil
 import signal
 import tomllib
@@ -7,8 +8,10 @@ import numpy as np
 import pytest
 
 import fofmpi
+from fofmpi.cli.run import describe
 from fofmpi.io.claim import Lock
 from fofmpi.study.settings import load_study
+from fofmpi.study.stages import plan
 
 from support import launch, tiny_study
 
@@ -68,6 +71,37 @@ def test_the_metrics_are_the_chosen_cell_whatever_the_sweep_was_given(tmp_path):
     )
     for key in ("primary_groups", "completeness", "mass_bias"):
         assert metrics["overall"][key][0] == swept["recommended"][key][0]
+
+
+def test_a_second_method_is_added_to_a_study_and_compared_with_the_first(finished, tmp_path):
+    shutil.copytree(finished[0] / "out", tmp_path / "out")
+    study = tiny_study.write(tmp_path, more='[find]\nmethod = ["halo", "fof"]\n')
+    summary = fofmpi.run_study(study, tmp_path / "out")
+    assert (summary["stages_run"], fofmpi.study_status(tmp_path / "out")["done"]) == (9, 3)
+    box = tmp_path / "out/box1"
+    metrics = [fofmpi.read(box / f"seed{seed}/sample4-halo-metrics.h5") for seed in range(3)]
+    assert {it.meta["method"] for it in metrics} == {"halo"}
+    misplaced = [it["overall"]["misplaced"][0] for it in metrics]
+    scores = summary["scores"]["box1/sample4"]
+    assert scores["halo"]["misplaced"] == pytest.approx(np.mean(misplaced))
+    assert scores["halo"]["misplaced_error"] == pytest.approx(np.std(misplaced, ddof=1))
+    assert re.search(rf"box1/sample4 +halo +{np.mean(misplaced):.3f}", describe(summary))
+    page = Path(summary["report"]).read_text()
+    cells = ("{misplaced:.3f} ± {misplaced_error:.3f}".format(**scores[it]) for it in scores)
+    assert "<td>misplaced</td><td>{}</td><td>{}</td>".format(*cells) in page
+    assert (page.count("-methods.png"), page.count("-probabilities.png")) == (2, 1)
+    assert "differ in their sample" not in page
+
+
+def test_only_friends_of_friends_is_swept_and_given_lengths(tmp_path):
+    def stages(**study):
+        return next(plan(load_study({"samples": [4], **study}), tmp_path, {})).stages
+
+    alone, both = stages(method="halo"), stages(method=["fof", "halo"], find={"preset": "theory"})
+    halo = [f"sample4-halo-{kind}" for kind in ("calibration", "groups", "metrics")]
+    assert list(alone) == ["box", "mock", *halo]
+    assert [both[stem].digest for stem in halo] == [alone[stem].digest for stem in halo]
+    assert both["sample4-groups"].arguments["preset"] == "theory"
 
 
 def test_running_again_skips_what_is_done_and_redoes_what_is_stale(finished, tmp_path):

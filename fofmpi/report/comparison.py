@@ -86,8 +86,8 @@ def _section(files: list[Scored]) -> Section:
     files = sorted(files, key=lambda it: it.method)
     record, labels = files[0].record, _labels(files)
     title, errors = "The two methods", "jackknife errors"
-    if len({it.record.get("sample") for it in files}) == 1 and "sample" in record:
-        title += f", sample {record['sample']}"
+    if len({it.record.get("n_galaxies") for it in files}) == 1 and "n_galaxies" in record:
+        title += f", on {record['n_galaxies']:,} galaxies"
     if "n_realisations" in record:
         title, errors = f"{title}, over realisations", "the scatter over realisations"
     facts = [(label, it.path + _lengths(it)) for label, it in zip(labels, files, strict=True)]

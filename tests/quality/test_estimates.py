@@ -127,6 +127,16 @@ def test_a_kept_halo_mass_is_still_the_truth(small_mock, tmp_path):
         assert "halo_mass_bias" not in summary
 
 
+def test_the_report_draws_the_probabilities_and_compares_even_an_older_file(metrics, tmp_path):
+    older = launch.TESTS / "compatibility" / "v1" / "metrics.h5"
+    page = fofmpi.make_report([metrics, older], tmp_path).read_text()
+    assert "<th>friends-of-friends</th><th>halo method</th>" in page
+    assert f"<td>misplaced</td><td></td><td>{metrics.summary['misplaced']:.3f} ±" in page
+    assert "differ in their sample" in page
+    drawn = {path.stem for path in tmp_path.glob("figures/*.png")}
+    assert drawn >= {"01-methods", "02-probabilities"}
+
+
 @pytest.mark.mpi
 def test_ranks_do_not_show(catalogue, metrics, small_mock, tmp_path):
     flags = "--edge-margin", 0, "--velocity-margin", 0, "-o", tmp_path / "3.h5"

@@ -73,7 +73,10 @@ def test_the_metrics_are_the_chosen_cell_whatever_the_sweep_was_given(tmp_path):
         assert metrics["overall"][key][0] == swept["recommended"][key][0]
 
 
-def test_a_second_method_is_added_to_a_study_and_compared_with_the_first(finished, tmp_path):
+def test_a_second_method_is_added_to_a_study_and_compared_with_the_first(
+    finished, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("fofmpi.report.build._draw", lambda _: {"png": b""})  # which is slow
     shutil.copytree(finished[0] / "out", tmp_path / "out")
     study = tiny_study.write(tmp_path, more='[find]\nmethod = ["halo", "fof"]\n')
     summary = fofmpi.run_study(study, tmp_path / "out")

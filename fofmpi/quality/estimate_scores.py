@@ -50,6 +50,8 @@ def _reliability_diagram(name: str, happened: np.ndarray, matcher: Matcher) -> S
     for total, values in zip(sums, (1, units, happened[used].astype(np.int64)), strict=True):
         np.add.at(total, places, values)
     galaxies, expected, observed = (jackknife_samples([it], matcher.world) for it in sums)
+    if not galaxies.any():  # friends-of-friends gives p_member to photometric rows alone
+        return {}
     return {
         f"{name}/n_galaxies": galaxies,
         f"{name}/stated": ratio(expected * FRACTION_UNIT, galaxies),

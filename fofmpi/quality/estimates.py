@@ -2,27 +2,48 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
+import numpy as np
+
 from fofmpi.cosmology import Cosmology
+from fofmpi.errors import InputError
 from fofmpi.io.exported import is_our_catalogue
 from fofmpi.io.source import Request
 from fofmpi.io.table import InputTable
 from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.grouping import Grouping
+from fofmpi.parallel.world import enter
 
 PROBABILITY_NAMES = ("p_satellite", "p_member")
 _NAMES = ("halo_mass", *PROBABILITY_NAMES)
 
 
 def estimate_columns(table: InputTable) -> dict[str, str]:
-    """The table's name for each estimate that `find` made. A kept column may have the usual one."""
+    """The table's name for each estimate that `find` made. A kept column may have the usual one.
+
+    Every rank must call this.
+    """
     if table.origin:
         named = {name: table.origin.get(f"{name}_column", "") for name in _NAMES}
         return {name: it for name, it in named.items() if it in table.columns}
     if not is_our_catalogue(table.columns):
         return {}
-    # CSV has no record, but `find` writes kept columns before `group_id`, and these after it.
-    later = table.columns[table.columns.index("group_id") :]
-    named = {name: name for name in _NAMES if name in later}
-    return named | {name: f"fofmpi_{name}" for name in _NAMES if f"fofmpi_{name}" in table.columns}
+    # CSV has no record. Our probabilities never come without our masses.
+    named = {name: it for name in _NAMES for it in (name, f"fofmpi_{name}") if it in table.columns}
+    mass = named.get("halo_mass")
+    return named if mass and (mass != "halo_mass" or _is_one_mass_a_group(table)) else {}
+
+
+def _is_one_mass_a_group(table: InputTable) -> bool:
+    """Ours is. True masses are not, since some extracted group always holds an interloper."""
+    world = table.world
+    with suppress(InputError), enter(world):  # a kept column need not hold numbers
+        columns = table.read({name: Request(name) for name in ("group_id", "rank", "halo_mass")})
+        labels, masses = (columns[it][columns["rank"] > 0] for it in ("group_id", "halo_mass"))
+        greatest = Grouping(labels, world).reduce(np.fmax, masses)
+        return not world.sum(np.count_nonzero(masses != greatest))
+    return False
 
 
 def estimate_requests(table: InputTable) -> dict[str, Request]:

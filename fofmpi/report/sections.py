@@ -35,6 +35,7 @@ _FACTS = {
     "goal": "{}",
     "mass_definition": "{}",
     "sigma8": "{:.3g}",
+    "n_photometric": "{:,}",
     "seed": "{}",
     "command": "{}",
 }

@@ -13,6 +13,7 @@ from typing import Any
 from fofmpi.errors import InputError
 from fofmpi.groups.find import FindOptions
 from fofmpi.groups.lengths import LengthOptions
+from fofmpi.haloes.options import METHODS
 from fofmpi.mock.box_options import BoxOptions
 from fofmpi.mock.survey import SurveyOptions
 from fofmpi.options import Options, option, suggestion
@@ -22,7 +23,6 @@ from fofmpi.quality.sweep import SweepOptions
 from fofmpi.survey.selection import SAMPLES
 
 MOST_SEEDS = 100_000
-METHODS = ("fof", "halo")
 # Options that name a file, which is looked for beside the study file.
 PATH_KEYS = ("file", "halos", "mask", "completeness_map", "density_table", "randoms", "targets")
 _SET_BY_THE_STUDY = ("seed", "sample", "mag_limit", "tuned", "goal", "calibration", "cosmology")
@@ -77,12 +77,16 @@ class Study:
     tables: dict[str, dict[str, Any]]  # by the names in _TABLES
 
     def find_options(self, method: str) -> dict[str, Any]:
-        """The [find] table for one method. With both, its lengths are for friends-of-friends."""
+        """The [find] table for one method. With both, each is spared what only the other takes."""
         table = self.tables["find"]
-        if method == "fof":
-            return table
-        others = LengthOptions.names() if "fof" in self.methods else ()
-        return {key: it for key, it in table.items() if key not in others} | {"method": method}
+        unused = []
+        if method == "halo" and "fof" in self.methods:
+            unused = [*LengthOptions.names(), "neighbours"]
+        elif method == "fof" and "halo" in self.methods and not table.get("halo_masses"):
+            unused = [] if "photo_z" in table else ["mass_definition", "sigma8"]
+        options = {key: it for key, it in table.items() if key not in unused}
+        # Naming the default would change the digests of studies that are already done.
+        return options if method == "fof" else options | {"method": method}
 
 
 _TABLES: dict[str, type[Options]] = {

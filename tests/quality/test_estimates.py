@@ -26,7 +26,7 @@ def catalogue(small_mock, tmp_path_factory):
         galaxies = file["galaxies"]
         labels = galaxies["group_id"][:]
         made_up = (
-            10 ** rng.normal(13, 0.5, len(labels)),
+            10 ** rng.normal(13, 0.5, len(labels))[labels],
             *rng.integers(101, size=(2, len(labels))) / 100,
         )
         for name, values in zip(ESTIMATES, made_up, strict=True):
@@ -116,15 +116,21 @@ def test_an_export_scores_alike_and_its_halo_mass_is_not_the_truth(
         assert "column_true_mass" not in summary
 
 
-def test_a_kept_halo_mass_is_still_the_truth(small_mock, tmp_path):
+@pytest.mark.parametrize("options", [{}, {"halo_masses": True}, {"method": "halo"}])
+def test_a_kept_halo_mass_is_still_the_truth(small_mock, tmp_path, options):
     mock = fofmpi.read(small_mock).galaxies
     mock.rename_column("true_mass", "halo_mass")
-    found = fofmpi.find_groups(mock, keep=["true_group", "stellar_mass", "halo_mass"], **SAMPLE)
+    found = fofmpi.find_groups(
+        mock, keep=["true_group", "stellar_mass", "halo_mass"], **SAMPLE, **options
+    )
     fofmpi.export(found, tmp_path / "galaxies.csv", table="galaxies")
     for table in (found, tmp_path / "galaxies.csv"):
         summary = fofmpi.evaluate(table).summary
-        assert (summary["column_true_mass"], summary["method"]) == ("halo_mass", "fof")
-        assert "halo_mass_bias" not in summary
+        assert (summary["column_true_mass"], summary["method"]) == (
+            "halo_mass",
+            found.meta["method"],
+        )
+        assert (summary.get("halo_mass_scatter", 0) > 0.05) == bool(options)
 
 
 def test_the_report_draws_the_probabilities_and_compares_even_an_older_file(metrics, tmp_path):

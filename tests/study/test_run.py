@@ -79,8 +79,10 @@ def test_a_second_method_is_added_to_a_study_and_compared_with_the_first(
     monkeypatch.setattr("fofmpi.report.build._draw", lambda _: {"png": b""})  # which is slow
     shutil.copytree(finished[0] / "out", tmp_path / "out")
     study = tiny_study.write(tmp_path, more='[find]\nmethod = ["halo", "fof"]\n')
+    study.write_text("calibrated = false" + study.read_text())  # for speed
     summary = fofmpi.run_study(study, tmp_path / "out")
-    assert (summary["stages_run"], fofmpi.study_status(tmp_path / "out")["done"]) == (9, 3)
+    assert (summary["stages_run"], summary["stages_skipped"]) == (12, 9)
+    assert fofmpi.study_status(tmp_path / "out")["done"] == 3
     box = tmp_path / "out/box1"
     metrics = [fofmpi.read(box / f"seed{seed}/sample4-halo-metrics.h5") for seed in range(3)]
     assert {it.meta["method"] for it in metrics} == {"halo"}

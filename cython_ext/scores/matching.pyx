@@ -4,13 +4,14 @@ A rank's own galaxies come first, each true group whole, together, and led by it
 galaxy. An extracted group may go on in other ranks: `totals` lets the caller add up its pieces.
 """
 from libc.math cimport INFINITY, fabs, log10
-from libc.stdint cimport int8_t, int32_t, uint8_t
+from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t
 from libc.string cimport memcpy
 
 from records cimport float_bits
 from union_find cimport find_root
 
 include "group_mass.pxi"
+include "placements.pxi"
 
 cdef enum:
     FLAGGED = 1
@@ -95,6 +96,7 @@ cdef class Matcher:
     cdef const double[::1] mass_edges
     cdef int64_t min_members, min_partner
     cdef Scales scales
+    cdef Placements placements
     cdef Py_ssize_t own
 
     # By node. `following` leads round a ring of the own members of its extracted group.
@@ -110,15 +112,16 @@ cdef class Matcher:
     cdef uint8_t[::1] true_state
 
     cdef int32_t[::1] listed, rich, touched
+    cdef int32_t[::1] centrals, placed  # room for the changes that go to `placements`
     cdef int64_t[::1] members
     cdef Py_ssize_t rich_true_count, listed_count, led_count, rich_count, touched_count
     cdef readonly object parents, totals, masses, overlaps
 
     def __init__(self, dict nodes, Py_ssize_t ghosts, int64_t min_members, int64_t min_partner,
-                 Scales scales, mass_edges):
+                 Scales scales, mass_edges, Placements placements):
         self.merit, self.traits, self.truth = nodes["merit"], nodes["traits"], nodes["truth"]
         self.row_order, self.points = nodes["row_order"], nodes["points"]
-        self.mass_edges = mass_edges
+        self.mass_edges, self.placements = mass_edges, placements
         self.own = own = len(nodes["merit"])
         self.min_members, self.min_partner, self.scales = min_members, min_partner, scales
         self.parent = self.parents = np.empty(own + ghosts, np.int32)
@@ -128,6 +131,7 @@ cdef class Matcher:
         self.following, self.leader, self.counted, self.listed = np.zeros((4, own + 1), np.int32)
         self.rich, self.members = np.empty(own + 1, np.int32), np.empty(own + 1, np.int64)
         self.weights, self.state = np.empty(own, WEIGHT_DTYPE), np.empty(own, np.uint8)
+        self.centrals, self.placed = np.empty((2, own + 1), np.int32)
         self.number_true_groups(nodes["truth"])
         self.separate()
 
@@ -147,6 +151,7 @@ cdef class Matcher:
     def separate(self):
         """Leave every galaxy alone."""
         cdef Py_ssize_t i
+        self.placements.separate()
         for i in range(self.parent.shape[0]):
             self.parent[i] = i
         for i in range(self.own):
@@ -161,8 +166,9 @@ cdef class Matcher:
                                             * (self.min_partner == 1))
 
     def unite(self, const int32_t[:] first, const int32_t[:] second):
-        cdef Py_ssize_t k
-        cdef int32_t one, other, low, high
+        cdef Py_ssize_t k, joined = 0
+        cdef int32_t *outranked = &self.centrals[0]
+        cdef int32_t one, other, low, high, winner
         cdef Group *group
         cdef const Group *piece
         for k in range(first.shape[0]):
@@ -172,10 +178,13 @@ cdef class Matcher:
             if low == high or high >= self.own:  # a tree with a ghost for its root is all ghosts
                 continue
             group, piece = &self.groups[low], &self.groups[high]
-            self.leader[low] = self.leader[low if group.best < piece.best else high]
+            winner = self.leader[low if group.best < piece.best else high]
+            outranked[joined], joined = self.leader[low] ^ self.leader[high] ^ winner, joined + 1
+            self.leader[low] = winner
             absorb(group, piece)
             self.following[low], self.following[high] = self.following[high], self.following[low]
             self.state[low] = LISTED | CHANGED
+        self.placements.demote(outranked, joined)
 
     def overlap_true_groups(self, const int64_t[::1] shared_roots):
         """Bring overlaps up to date, for the true groups that a changed group has members of."""
@@ -186,7 +195,7 @@ cdef class Matcher:
         cdef const int32_t *true_number = &self.true_number[0]
         cdef uint8_t *true_state = &self.true_state[0]
         cdef uint8_t *state = &self.state[0]
-        cdef int32_t head
+        cdef int32_t head, placed
         cdef Group *group
         for i in range(shared_roots.shape[0]):
             state[shared_roots[i]] = LISTED | CHANGED | SHARED
@@ -203,17 +212,31 @@ cdef class Matcher:
         for t in range(touched):
             start = self.true_groups[self.touched[t]].start
             stop = start + self.truth[start].size
+            head, placed = root[start], 0
             for i in range(start, stop):
                 counted[root[i]] += 1
+                placed += (root[i] == head) & ~self.traits[i] & FLAGGED
+            self.centrals[t], self.placed[t] = start, placed * (self.leader[head] == start)
             # An overlap only grows, so the best so far is the best now.
             for i in range(start, stop):
                 self.overlap[i], group = counted[root[i]], &self.groups[root[i]]
                 group.match = max(group.match, match_key(self.overlap[i], stop - start))
             for i in range(start, stop):
                 counted[root[i]] = 0
+        self.placements.set_placed(&self.centrals[0], &self.placed[0], touched)
+
+    def demote_outranked(self, const int64_t[::1] shared_roots):
+        """A piece's most massive galaxy is no central if another rank's piece has a greater.
+
+        This, `match_true_groups` and `weigh` need the totals of whole groups.
+        """
+        cdef Py_ssize_t k, count = 0
+        for k in range(shared_roots.shape[0]):
+            self.centrals[count] = leader = self.leader[shared_roots[k]]
+            count += self.groups[shared_roots[k]].best != self.merit[leader]
+        self.placements.demote(&self.centrals[0], count)
 
     def match_true_groups(self):
-        """This and `weigh` need the totals of whole groups."""
         cdef Py_ssize_t i, t
         cdef TrueGroup true
         cdef const Group *group

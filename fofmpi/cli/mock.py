@@ -32,10 +32,12 @@ def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
 
 def describe(summary: dict[str, Any]) -> str:
     copies = f"{summary['n_copies']:,} copies of {summary['n_box_galaxies']:,}"
+    lost = summary.get("n_photometric")
     lines = [
         *box_lines(summary),
         ("footprint", f"{summary['footprint']} ({summary['area']:,.5g} deg²)"),
         ("galaxies", f"{summary['n_galaxies']:,} to {summary['flux_limit']:g} mag, from {copies}"),
+        ("photo-z", lost and f"{lost:,} of them were lost, and have only a photometric redshift"),
         ("time", timings(summary)),
         ("output", summary["output"]),
     ]

@@ -101,6 +101,8 @@ def _tuned_lengths(
     given: Any, goal: str, run: Mapping[str, Any], progress: Progress
 ) -> tuple[float, float]:
     sweep = read_as(given, "sweep", "ensemble")
+    if sweep.meta.get("method") == "halo":
+        raise InputError(f"{sweep.path}: is of the halo method, which has no lengths to recommend.")
     if "recommended/goal" not in sweep.datasets:
         raise InputError(f"{sweep.path}: recommends no lengths, because it scored too few groups.")
     require_same_scaling(sweep.path or "The sweep", sweep.meta, run)

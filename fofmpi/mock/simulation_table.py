@@ -219,7 +219,12 @@ class SimulationTable:
             )
 
     def record(self) -> dict[str, Any]:
+        # A table with no cosmology is taken for Millennium's. Otherwise, a default is no fact.
+        stated = {*self.recorded, *self.options.given(*vars(self.universe))}
+        is_assumed = "omega_m" not in stated and self.options.cosmology is None
+        spectrum = [it for it in ("sigma8", "omega_b", "n_s") if is_assumed or it in stated]
         return {
+            **{name: getattr(self.universe, name) for name in spectrum},
             "inputs": self.table.paths or ["(a table in memory)"],
             "layout": self.layout_name,
             **self.options.format_record(),

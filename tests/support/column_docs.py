@@ -10,6 +10,7 @@ TABLES = {
     "Galaxies": columns.GALAXIES,
     "Groups": columns.GROUPS,
     "Pairs": columns.PAIRS,
+    "Shells": columns.SHELLS,
     "Box": columns.BOX,
     "Mock": columns.MOCK,
     "Scores": columns.SCORES,
@@ -17,6 +18,7 @@ TABLES = {
     "Matches": columns.MATCHES,
     "Recommended": columns.RECOMMENDED,
     "Calibration": columns.CALIBRATION,
+    "Membership models": columns.MEMBERSHIP,
     "Mask": columns.MASK,
 }
 

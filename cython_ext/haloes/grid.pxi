@@ -11,6 +11,7 @@ include "sorting.pxi"
 
 cdef enum:
     BATCH = 256
+    BUCKET = 2  # galaxies, on average
     RA_STEPS = 2147483648  # a key holds a step of RA above the galaxy's index
 
 
@@ -24,6 +25,11 @@ cdef struct Shell:
     float strips_per_sine
 
 
+cdef struct Strip:
+    int32_t end, first_bucket, buckets, west
+    float buckets_per_step
+
+
 cdef struct Window:
     Py_ssize_t shell, last_shell, strip, last_strip, part
     int64_t west[2]
@@ -32,14 +38,22 @@ cdef struct Window:
     double south, north
 
 
+STRIP_DTYPE = np.dtype([("end", "i4"), ("first_bucket", "i4"), ("buckets", "i4"), ("west", "i4"),
+                        ("buckets_per_step", "f4")])
 SHELL_DTYPE = np.dtype([("first_strip", "i8"), ("strips", "i4"), ("strips_per_sine", "f4")])
+
+
+cdef inline Py_ssize_t bucket_at(const Strip *strip, int64_t step) noexcept:
+    return min(<Py_ssize_t>(<double>max(step - strip.west, 0) * strip.buckets_per_step),
+               strip.buckets - 1)
 
 
 @cython.final
 cdef class Grid:
     cdef Shell[::1] shells
     cdef double lowest_z, shells_per_z, south
-    cdef int32_t[::1] strip_starts
+    cdef Strip[::1] strips
+    cdef int32_t[::1] buckets  # the first slot in each equal part of a strip's range of RA
     cdef int64_t[::1] keys
     cdef double[:, ::1] storage
     cdef Point *points
@@ -79,9 +93,11 @@ cdef class Grid:
             slot = cursor[strip[i] + 1]
             cursor[strip[i] + 1] += 1
             self.keys[slot] = (<int64_t>((turns - floor(turns)) * RA_STEPS) % RA_STEPS) << 32 | i
-        self.strip_starts = cursor
+        self.strips = np.empty(strips, STRIP_DTYPE)
+        self.buckets = np.empty(count // BUCKET + 2 * strips + 1, np.int32)
         for i in range(strips):
             sort_values(&self.keys[cursor[i]], cursor[i + 1] - cursor[i])
+            self.divide(&self.strips[i], cursor[i] // BUCKET + 2 * i, cursor[i], cursor[i + 1])
 
         for start in range(0, count, BATCH):
             size = min(BATCH, count - start)
@@ -96,6 +112,19 @@ cdef class Grid:
                 self.points[slot].x, self.points[slot].y = x[i], y[i]
                 self.points[slot].z = sine[i]
                 self.slots[<uint32_t>self.keys[slot]] = <int32_t>slot
+
+    cdef void divide(self, Strip *strip, Py_ssize_t first_bucket, int32_t start,
+                     int32_t end) noexcept:
+        cdef int32_t slot, buckets = (end - start) // BUCKET + 1
+        cdef Py_ssize_t bucket, filled = 0
+        cdef int64_t west = self.keys[start] >> 32 if end > start else 0
+        cdef int64_t width = (self.keys[end - 1] >> 32) - west + 1 if end > start else 1
+        strip[0] = Strip(end, <int32_t>first_bucket, buckets, <int32_t>west, <float>buckets / width)
+        for slot in range(start, end + 1):
+            bucket = bucket_at(strip, self.keys[slot] >> 32) if slot < end else buckets
+            while filled <= bucket:
+                self.buckets[first_bucket + filled] = slot
+                filled += 1
 
     cdef inline Py_ssize_t shell_at(self, double redshift) noexcept:
         return <Py_ssize_t>min(max((redshift - self.lowest_z) * self.shells_per_z, 0.0),
@@ -130,6 +159,8 @@ cdef class Grid:
         """The walk's next run of slots, which ends early at the first step of RA from `east`."""
         cdef Py_ssize_t span, start
         cdef int64_t west
+        cdef const Strip *strip
+        cdef const int32_t *bucket
         window.part += 1
         if window.part == window.parts:
             window.part, window.strip = 0, window.strip + 1
@@ -139,8 +170,11 @@ cdef class Grid:
                     return False
                 window.strip = self.strip_at(window.shell, window.south)
                 window.last_strip = self.strip_at(window.shell, window.north)
-        start, end[0] = self.strip_starts[window.strip], self.strip_starts[window.strip + 1]
-        span, west, east[0] = end[0] - start, window.west[window.part], window.east[window.part]
+        strip = &self.strips[window.strip]
+        west, east[0], end[0] = window.west[window.part], window.east[window.part], strip.end
+        bucket = &self.buckets[strip.first_bucket + bucket_at(strip, west)]
+        start, span = bucket[0], bucket[1] - bucket[0]
+        prefetch(&self.points[start])
         while span > 1:
             start += span // 2 * (self.keys[start + span // 2 - 1] >> 32 < west)
             span -= span // 2

@@ -17,6 +17,9 @@ cdef enum:
     LOOK_AHEAD = 8
     FEW = 48  # the most galaxies looked at around one that may turn out to be a satellite
 
+cdef enum:
+    IDLE, OFFERING, UNWEIGHED  # what is known of a host in this round
+
 cdef double C = LIGHT_SPEED, DISPERSION = HALO_DISPERSION
 cdef double ROOM_TO_GROW = 1.2  # in radius
 
@@ -79,7 +82,8 @@ cdef class Hosts:
     cdef Neighbour *neighbours
     cdef Known[::1] known
     cdef int32_t[::1] active
-    cdef int8_t[::1] weighed
+    cdef int8_t[::1] states
+    cdef float least_odds
     cdef object keep_alive
 
     def __init__(self, Grid grid, redshift, distance, variance, tables, rules):
@@ -104,17 +108,17 @@ cdef class Hosts:
         self.seen, self.rate, self.before = haloes.seen, haloes.rate, haloes.host
         self.own_rates = self.rate.shape[0] > 1
 
-    def begin_round(self):
+    def begin_round(self, float least_odds):
+        """Lower odds are not offered. At 1, that spares all those which cannot move a galaxy."""
         cdef Py_ssize_t i, count = 0, total = self.size.shape[0]
         if self.used == 0:
             self.known = np.zeros(total, KNOWN_DTYPE)
             self.survey()
-        self.active = np.empty(total + 2 * LOOK_AHEAD, np.int32)
+        self.active = np.empty(total + 1, np.int32)
         for i in range(total):
             self.active[count] = <int32_t>i
             count += (self.known[i].count > 0) | (self.size[i] > self.known[i].size)
-        self.active[count:count + 2 * LOOK_AHEAD] = 0
-        self.weighed = np.zeros(count, np.int8)
+        self.states, self.least_odds = np.full(count, UNWEIGHED, np.int8), least_odds
 
     def forget(self):
         """Let go of the neighbours."""
@@ -131,6 +135,24 @@ cdef class Hosts:
             prefetch(&self.distance[ahead])
             prefetch(&self.known[ahead])
             self.remember(<uint32_t>self.grid.keys[slot], slot, FEW)
+        self.put_in_order()
+
+    cdef int put_in_order(self) except -1:
+        """Every round reads the neighbours by the rank of their hosts."""
+        cdef Py_ssize_t host, k, filled = 0, count = self.size.shape[0]
+        cdef Neighbour *scattered = self.neighbours
+        cdef Known *known
+        self.neighbours, self.room = NULL, 0
+        try:
+            self.make_room(self.used + self.used // 2)
+            for host in range(count):
+                prefetch(scattered + self.known[min(host + 4 * LOOK_AHEAD, count - 1)].first)
+                known = &self.known[host]
+                for k in range(known.count):
+                    self.neighbours[filled + k] = scattered[known.first + k]
+                known.first, filled = filled, filled + known.count
+        finally:
+            free(scattered)
 
     cdef inline int remember(self, Py_ssize_t host, Py_ssize_t slot, Py_ssize_t most) except -1:
         cdef Py_ssize_t first = self.used
@@ -150,7 +172,8 @@ cdef class Hosts:
         cdef double variance = self.variance[host * self.own_variances]
         cdef double fastest = self.speed_limit(&halo, variance + self.most_variance)
         cdef const int64_t *keys = &self.grid.keys[0]
-        cdef const Point *other
+        cdef const Point *points = self.grid.points
+        cdef Neighbour *end_of_list
         cdef Window window
         cdef Py_ssize_t at, end, guest
         cdef int64_t east
@@ -158,23 +181,24 @@ cdef class Hosts:
         while self.grid.next_run(&window, &at, &end, &east):
             if self.used + end - at >= self.room:
                 self.make_room(end - at)
+            end_of_list = self.neighbours + self.used
             while at < end and keys[at] >> 32 < east:
-                other, guest = &self.grid.points[at], <uint32_t>keys[at]
-                square = ((other.x - centre.x) ** 2 + (other.y - centre.y) ** 2
-                          + (other.z - centre.z) ** 2)
-                speed = (other.redshift - centre.redshift) * per_z
-                self.neighbours[self.used] = Neighbour(<int32_t>guest, <float>sqrt(square),
-                                                       <float>speed, 0)
-                self.used += ((guest >= first_guest) & (square <= chord * chord)
-                              & (fabs(speed) <= fastest))
+                guest = <uint32_t>keys[at]
+                square = ((points[at].x - centre.x) ** 2 + (points[at].y - centre.y) ** 2
+                          + (points[at].z - centre.z) ** 2)
+                speed = (points[at].redshift - centre.redshift) * per_z
+                end_of_list[0] = Neighbour(<int32_t>guest, <float>sqrt(square), <float>speed, 0)
+                end_of_list += ((guest >= first_guest) & (square <= chord * chord)
+                                & (fabs(speed) <= fastest))
                 at, most = at + 1, most - 1
                 if most == 0:
                     return 0
+            self.used = end_of_list - self.neighbours
         return 1
 
     cdef int make_room(self, Py_ssize_t more) except -1:
         cdef Py_ssize_t room = self.room + self.room // 2 + more + 1024
-        cdef void *moved = realloc(self.neighbours, room * sizeof(Neighbour))
+        cdef void *moved = realloc(self.neighbours, (room + 2 * LOOK_AHEAD) * sizeof(Neighbour))
         if moved == NULL:
             raise MemoryError
         self.neighbours, self.room = <Neighbour *>moved, room
@@ -195,6 +219,7 @@ cdef class Hosts:
         cdef Py_ssize_t k
         for k in range(count):
             it = &neighbours[k]
+            prefetch(&self.before[0] + it[2 * LOOK_AHEAD].guest)
             radius, it.odds = it.chord / halo.angle, -1
             if not radius < reach:
                 continue
@@ -205,7 +230,7 @@ cdef class Hosts:
             if profile == NULL:
                 profile = profile_of(&self.profiles, &halo, size)
             # A member is judged against the others, or it would vouch for itself.
-            member = self.before[it.guest] == host
+            member = self.satellites[host] > 0 and self.before[it.guest] == host
             others = self.satellites[host] - member
             speed = (it.speed - (self.motion[host] - member * it.speed)
                      / (others + self.central_votes)) / halo.speed
@@ -216,6 +241,13 @@ cdef class Hosts:
                 found[3 * k], found[3 * k + 2] = radius, factor
                 found[3 * k + 1] = speed / sqrt(1 + variance / (DISPERSION * halo.speed) ** 2)
 
+    cdef inline void look_ahead(self, Py_ssize_t k) noexcept:
+        """Fetch the place of a host that is soon to be searched around."""
+        cdef Py_ssize_t host = self.active[min(k + LOOK_AHEAD, self.states.shape[0] - 1)]
+        if self.size[host] > self.known[host].size:
+            prefetch(&self.grid.points[self.grid.slots[host]])
+            prefetch(&self.grid.keys[self.grid.slots[host]])
+
     def sweep(self, Claim[::1] claims, const int8_t[::1] verdicts):
         """Give each galaxy the central with the best odds, if they are above 1.
 
@@ -225,25 +257,22 @@ cdef class Hosts:
         cdef Known *known
         cdef Neighbour *neighbours
         release(claims)
-        for k in range(self.weighed.shape[0]):
-            prefetch(self.neighbours + self.known[self.active[k + 2 * LOOK_AHEAD]].first)
-            known = &self.known[self.active[k + LOOK_AHEAD]]
-            if known.count:
-                prefetch(&claims[self.neighbours[known.first].guest])
-                prefetch(&self.before[self.neighbours[known.first].guest])
+        for k in range(self.states.shape[0]):
+            self.look_ahead(k)
             host = self.active[k]
-            if not leads(host, &claims[0], &verdicts[0]):
+            if self.states[k] == IDLE or not leads(host, &claims[0], &verdicts[0]):
                 continue
             known = &self.known[host]
-            if self.size[host] > known.size:
-                self.remember(host, self.grid.slots[host], -1)
-                PyErr_CheckSignals()
-            neighbours = self.neighbours + known.first
-            if not self.weighed[k]:
-                self.weigh(host, neighbours, known.count, self.reach, NULL)
-                self.weighed[k] = True
+            if self.states[k] == UNWEIGHED:
+                if self.size[host] > known.size:
+                    self.remember(host, self.grid.slots[host], -1)
+                    PyErr_CheckSignals()
+                self.weigh(host, self.neighbours + known.first, known.count, self.reach, NULL)
+            neighbours, self.states[k] = self.neighbours + known.first, IDLE
             for i in range(known.count):
-                if neighbours[i].odds > 0:
+                prefetch(&claims[0] + neighbours[i + 2 * LOOK_AHEAD].guest)
+                if neighbours[i].odds > self.least_odds:
+                    self.states[k] = OFFERING
                     offer(&claims[neighbours[i].guest], <int32_t>host, neighbours[i].odds)
 
     def pairs(self, const int32_t[::1] hosts, double reach, Py_ssize_t first_guest=0):

@@ -17,7 +17,7 @@ from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.mirror import Mirror
 from fofmpi.parallel.sorting import falling_order
 
-ROUNDS = 6
+ROUNDS = 5
 _SPEED_UNIT = 2.0**-8  # km/s
 
 
@@ -51,8 +51,8 @@ class Assignment:
         self.weigh()
 
     def iterate(self, rounds: int = ROUNDS) -> None:
-        for _ in range(rounds):
-            self.kernel.begin_round()
+        for to_come in reversed(range(rounds)):
+            self.kernel.begin_round(1 if to_come else 0)  # the last gives the probabilities
             self.settle(self.kernel.sweep)
             self.weigh()
 

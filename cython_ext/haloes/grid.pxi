@@ -12,7 +12,9 @@ include "sorting.pxi"
 cdef enum:
     BATCH = 256
     BUCKET = 2  # galaxies, on average
-    RA_STEPS = 2147483648  # a key holds a step of RA above the galaxy's index
+
+cdef extern from *:
+    const int64_t RA_STEPS "(1LL << 31)"  # a key holds a step of RA above the galaxy's index
 
 
 cdef struct Point:
@@ -145,7 +147,7 @@ cdef class Grid:
         if sine < 1:
             half = 2 + <int64_t>(sine * (1 + 0.6 * sine * sine) * (RA_STEPS / (2 * M_PI)))  # > asin
             west, east = (self.keys[slot] >> 32) - half, (self.keys[slot] >> 32) + half
-            window.west[0], window.east[0] = max(west, 0), min(east, <int64_t>RA_STEPS)
+            window.west[0], window.east[0] = max(west, 0), min(east, RA_STEPS)
             window.parts += west < 0 or east > RA_STEPS
             window.west[1] = west + RA_STEPS if west < 0 else 0
             window.east[1] = RA_STEPS if west < 0 else east - RA_STEPS

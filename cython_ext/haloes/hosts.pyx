@@ -71,6 +71,23 @@ def sweep_pairs(const int32_t[::1] hosts, const int32_t[::1] guests, const float
             offer(&claims[guests[k]], hosts[k], odds[k])
 
 
+def odds_of_pairs(const double[::1] size, const double[::1] redshift, const double[::1] apart,
+                  const double[::1] speed, const double[::1] error, tables, double reach):
+    """Each pair has a halo of its own, and is `apart` in Mpc. Velocities are in km/s."""
+    cdef Profiles profiles = view_profiles(tables)
+    cdef Halo halo
+    cdef Py_ssize_t k
+    found = np.zeros(size.shape[0])
+    cdef double[::1] odds = found
+    for k in range(size.shape[0]):
+        halo = halo_of(&profiles, size[k], redshift[k], 1)
+        if apart[k] < reach * halo.angle:
+            odds[k] = odds_at(&profiles, profile_of(&profiles, &halo, size[k]),
+                              apart[k] / halo.angle, (speed[k] / halo.speed) ** 2,
+                              (error[k] / halo.speed) ** 2)
+    return found
+
+
 @cython.final
 cdef class Hosts:
     cdef Grid grid
@@ -88,11 +105,7 @@ cdef class Hosts:
 
     def __init__(self, Grid grid, redshift, distance, variance, tables, rules):
         """`variance` is of each galaxy's velocity, or one value for all, in (km/s)²."""
-        cdef const double[:, ::1] epochs = tables.epochs
-        cdef const double[:, :, ::1] table = tables.profiles
-        self.grid, self.keep_alive = grid, tables
-        self.profiles = Profiles(&epochs[0, 0], &table[0, 0, 0], table.shape[0], table.shape[1],
-                                 tables.epochs_per_z, tables.columns_per_root, tables.field)
+        self.grid, self.profiles, self.keep_alive = grid, view_profiles(tables), tables
         self.redshift, self.distance, self.variance = redshift, distance, variance
         self.own_variances, self.most_variance = len(variance) > 1, variance.max(initial=0)
         self.reach, self.speed_reach = rules.reach, rules.speed_reach

@@ -21,6 +21,14 @@ cdef struct Halo:
     const double *epoch
 
 
+cdef Profiles view_profiles(tables):
+    """The caller must keep `tables` alive."""
+    cdef const double[:, ::1] epochs = tables.epochs
+    cdef const double[:, :, ::1] table = tables.profiles
+    return Profiles(&epochs[0, 0], &table[0, 0, 0], table.shape[0], table.shape[1],
+                    tables.epochs_per_z, tables.columns_per_root, tables.field)
+
+
 cdef inline Halo halo_of(const Profiles *profiles, double size, double redshift,
                          double distance) noexcept:
     cdef double place = redshift * profiles.epochs_per_z

@@ -31,10 +31,14 @@ class HaloSteps:
         self.setting, self._marked = setting, sample.photometric
         self._photometric: Columns = {}
         if self._marked is not None:
-            found = {name: sample.columns[name] for name in ("ra", "dec")}
+            found = {
+                it: sample.columns[it]
+                for it in ("ra", "dec", "mass", "mag")
+                if it in sample.columns
+            }
             found["z"], found["z_error"] = map(sample.columns.pop, ("photo_z", "photo_z_error"))
             self._photometric = {name: column[self._marked] for name, column in found.items()}
-        self._weighed = Weighed({}, {})
+        self._weighed = Weighed({}, {}, {})
         self._late: Columns = {}
         self.from_centre: tuple[str, ...] = ()
         self.record: dict[str, Any] = setting.universe.record()
@@ -47,7 +51,7 @@ class HaloSteps:
         self, domain: Domain, columns: Columns, velocity_error: float, models: Models | None
     ) -> Linked:
         root, self._weighed = assign(
-            domain, columns, self.setting, velocity_error, models, self._marked is not None
+            domain, columns, self.setting, velocity_error, models, self._photometric
         )
         near = reaches_z_limit(columns["z"], self._weighed.galaxies["halo_mass"], self.setting)
         self._late["near_z_limit"] = columns["near_z_limit"] = near
@@ -55,13 +59,13 @@ class HaloSteps:
 
     def finish(self, linked: Linked, columns: Columns, writer: GalaxyWriter, job: Job) -> None:
         """Weigh the groups if `assign` has not, place photometric galaxies, and write it all."""
-        stage, has_photometric = job.progress.stage, self._marked is not None
+        stage = job.progress.stage
         if not self._weighed.galaxies:
             with stage("weigh"):
                 self._weighed = weigh_groups(
-                    linked.domain, linked.labels, columns, self.setting, has_photometric
+                    linked.domain, linked.labels, columns, self.setting, self._photometric
                 )
-        if has_photometric:
+        if self._photometric:
             with stage("photo-z"):
                 self._place_photometric(linked, columns)
         with stage("write"):
@@ -73,7 +77,7 @@ class HaloSteps:
         index = centrals.pop("index")
         centrals |= {name: columns[name][index] for name in ("ra", "dec", "z")}
         centrals["group_id"] = linked.labels[index]
-        placed = place_photometric(centrals, self._photometric, self.setting)
+        placed = place_photometric(centrals, self._weighed.photometric, self.setting)
         columns["richness"] = np.zeros(len(linked.labels))
         columns["richness"][index] = placed.members
         self._photometric = placed.galaxies
@@ -97,7 +101,7 @@ class HaloSteps:
         self.from_centre = tuple(
             it for it in ("halo_mass", "p_satellite", "richness") if it in columns
         )
-        self._weighed, self._late = Weighed({}, {}), {}
+        self._weighed, self._late = Weighed({}, {}, {}), {}
 
     def _write_shells(self, job: Job) -> None:
         setting = self.setting

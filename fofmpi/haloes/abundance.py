@@ -40,12 +40,8 @@ class Ladder:
         """`merit` is already in that order."""
         self._columns, self._order, self._setting = columns, order, setting
         world, shells = setting.world, setting.shells
-        best = world.max(merit.max(initial=-np.inf))
-        if "mass" in columns and not setting.log_mass:
-            weight = np.maximum(merit, 0) / best
-        else:
-            weight = np.exp((merit - best) * (np.log(10) * (1 if "mass" in columns else 0.4)))
-        self.weight = weight.astype(np.float32)
+        self._best = world.max(merit.max(initial=-np.inf))
+        self.weight = self._weight_of(merit)
         lightest = world.min(np.min(self.weight, initial=1, where=self.weight > 0))
         self._lowest = ladder.rung_of(max(lightest, WEIGHT_UNIT)) - 1
         self._rungs = ladder.rung_of(_HEAVIEST_GROUP) - self._lowest
@@ -56,6 +52,12 @@ class Ladder:
             self._weights = shells.weights(self._place, columns["fading"][order])
         self._sizes = np.zeros((len(shells), self._rungs), np.float32)
         self._mass_density = np.ones(len(shells))
+
+    def _weight_of(self, merit: np.ndarray) -> np.ndarray:
+        if "mass" in self._columns and not self._setting.log_mass:
+            return (np.maximum(merit, 0) / self._best).astype(np.float32)
+        per_merit = np.log(10) * (1 if "mass" in self._columns else 0.4)
+        return np.exp(np.minimum((merit - self._best) * per_merit, 10)).astype(np.float32)
 
     def units(self, galaxies: np.ndarray | slice) -> np.ndarray:
         return (self.weight[galaxies] / WEIGHT_UNIT).astype(np.int64)
@@ -93,6 +95,13 @@ class Ladder:
     def sizes(self, total: np.ndarray) -> np.ndarray:
         """By the last match, for a total in the place of each galaxy."""
         return ladder.read_off(total, self._place, self._lowest, self._sizes)
+
+    def sizes_alone(self, others: Columns) -> np.ndarray:
+        """By the last match, for galaxies that took no part in it."""
+        setting = self._setting
+        distance = setting.universe.cosmology.distance(np.clip(others["z"], *setting.z_range))
+        weight, place = self._weight_of(merit_of(others)), setting.shells.places(distance)
+        return ladder.read_off(weight, place, self._lowest, self._sizes)
 
     def satellite_rate(self, hosts: np.ndarray, satellites: np.ndarray) -> np.ndarray:
         """The satellites expected of a halo of size 1, at each galaxy or for all.

@@ -123,7 +123,7 @@ class _Surroundings:
             pairs["host"], [(it / _UNIT).astype(np.int64) for it in counted]
         )
         self.wide, self.near, self.motion = totals = np.zeros((3, count), np.float32)
-        totals[:, named] = np.array(sums) * _UNIT
+        totals[:, named] = sums * _UNIT
         pulls = pairs["wide"] * self.central[pairs["host"]]
         self.haloes = mirror.refresh(np.bincount(pairs["guest"], pulls, count))
 

@@ -1,7 +1,8 @@
 """Give galaxies that have only a photometric redshift their odds of being in each group.
 
 They seed no group and move none. A halo's members are spread over the redshift's error, and
-weighed against the field, just as they are for a small error.
+weighed against the field. The halo is that of the group and the galaxy together, since a lost
+galaxy is often the one that would have led.
 """
 
 from __future__ import annotations
@@ -10,15 +11,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fofmpi import sky
+from fofmpi.constants import LIGHT_SPEED
 from fofmpi.haloes.abundance import solar_masses
-from fofmpi.haloes.search import RULES, Haloes, build_hosts, velocity_variance
+from fofmpi.haloes.search import RULES, Haloes, build_hosts
 from fofmpi.haloes.setting import Setting
+from fofmpi.kernels.hosts import odds_of_pairs
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.mirror import Mirror
 
 _UNIT = 2.0**-24
 _HOSTS_A_BATCH = 1 << 16
+_TOGETHER = 1.27  # no halo of two is wider than this many times the wider one
 
 
 @dataclass(frozen=True)
@@ -28,20 +33,16 @@ class Placed:
 
 
 def place_photometric(centrals: Columns, galaxies: Columns, setting: Setting) -> Placed:
-    """Both have `ra`, `dec` and `z`. The galaxies have `z_error`, and the centrals their haloes
-    and their `group_id`. Each rank gives any share of either."""
+    """Both have `ra`, `dec`, `z` and a halo's `size`. The galaxies have `z_error`, and the centrals
+    their `group_id`, `satellites`, `seen` and `rate`. Each rank gives any share of either."""
     hosts, count = len(centrals["z"]), len(galaxies["z"])
-
-    def joined(name: str, of_centrals: float = 0, of_galaxies: float = 0) -> np.ndarray:
-        first = centrals.get(name, np.full(hosts, of_centrals))
-        return np.concatenate([first, galaxies.get(name, np.full(count, of_galaxies, first.dtype))])
-
-    both = {name: joined(name) for name in ("ra", "dec", "z", "z_error", "size", "rate")}
-    both |= {name: joined(name, of_galaxies=1) for name in ("satellites", "seen")}
-    both["group_id"] = joined("group_id", of_galaxies=-1)
-    near = np.clip(both["z"], *setting.z_range)
-    reach = RULES.reach * setting.tables.epochs[:, 0].max() * 1.001 * both["size"].astype(float)
-    distance = setting.universe.cosmology.distance(np.maximum(near, 1e-9))
+    centrals = centrals | {"z_error": np.zeros(hosts)}
+    both = {
+        name: np.concatenate([column, galaxies.get(name, np.full(count, -1, column.dtype))])
+        for name, column in centrals.items()
+    }
+    reach = np.where(both["group_id"] >= 0, RULES.reach * _TOGETHER * setting.widest, 0)
+    distance = setting.universe.cosmology.distance(_within(both["z"], setting))
     domain = Domain(both["ra"], both["dec"], distance, reach, np.zeros(1), setting.world)
     placed, members = _place(domain, domain.route.send_all(both), setting)
     return Placed(
@@ -50,38 +51,83 @@ def place_photometric(centrals: Columns, galaxies: Columns, setting: Setting) ->
     )
 
 
+def _within(z: np.ndarray, setting: Setting) -> np.ndarray:
+    """The nearest redshift at which there can be a group."""
+    return np.clip(z, max(setting.z_range[0], 1e-9), setting.z_range[1])
+
+
 def _place(domain: Domain, both: Columns, setting: Setting) -> tuple[Columns, np.ndarray]:
-    # Centrals come first, by their labels, so that sums over them are the same on any rank.
     labels, count = both["group_id"], len(both["z"])
-    order = np.argsort(labels.view(np.uint64), kind="stable").astype(np.int32)
-    hosts = np.arange(np.count_nonzero(labels >= 0), dtype=np.int32)
-    size, satellites, seen, rate = (
-        both[it][order] for it in ("size", "satellites", "seen", "rate")
-    )
-    kernel = build_hosts(both, order, velocity_variance(both, 0), setting)
-    nobody = np.full(count, -1, np.int32)
-    kernel.describe(Haloes(size, satellites, np.zeros_like(size), seen, rate, nobody))
-    is_own = ~domain.ghosts()[order]
-    found = []
-    for part in np.split(hosts, range(_HOSTS_A_BATCH, len(hosts), _HOSTS_A_BATCH)):
-        pairs = kernel.pairs(part, RULES.reach, len(hosts))
-        wanted = is_own[pairs["guest"]] & (pairs["odds"] > 0)
-        found.append([pairs[name][wanted] for name in ("host", "guest", "odds")])
-    host, guest, odds = map(np.concatenate, zip(*found, strict=True))
+    host, guest = _candidates(both, ~domain.ghosts(), setting)
+    # In order of their labels, sums over a galaxy's groups are the same on any rank.
+    by_label = np.argsort(labels[host], kind="stable")
+    host, guest = host[by_label], guest[by_label]
+    odds = _odds(both, host, guest, setting)
+    host, guest, odds = (it[odds > 0] for it in (host, guest, odds))
 
     total = np.bincount(guest, odds, count)
     chance = odds / (1 + total[guest])
-    named, (sums,) = Mirror(domain, order).add_up(host, [np.rint(chance / _UNIT).astype(np.int64)])
+    mirror = Mirror(domain, np.arange(count))
+    named, (sums,) = mirror.add_up(host, [np.rint(chance / _UNIT).astype(np.int64)])
     members = np.zeros(count)
-    members[order[named]] = sums * _UNIT
+    members[named] = sums * _UNIT
 
     by_odds = np.lexsort([-odds, guest])
-    best = by_odds[np.unique(guest[by_odds], return_index=True)[1]]
+    rows, first = np.unique(guest[by_odds], return_index=True)
+    best = by_odds[first]
     placed = {"group_id": np.full(count, -1), "halo_mass": np.full(count, np.nan)}
-    placed |= {name: np.zeros(count, np.float32) for name in ("p_member", "p_satellite")}
-    rows = order[guest[best]]
-    placed["group_id"][rows] = labels[order[host[best]]]
-    placed["halo_mass"][rows] = solar_masses(size[host[best]])
-    placed["p_member"][rows] = chance[best]
-    placed["p_satellite"][order] = total / (1 + total)
+    placed |= {"p_member": np.zeros(count), "p_satellite": total / (1 + total)}
+    placed["group_id"][rows], placed["p_member"][rows] = labels[host[best]], chance[best]
+    placed["halo_mass"][rows] = solar_masses(both["size"][host[best]])
     return placed, members
+
+
+def _candidates(
+    both: Columns, is_own: np.ndarray, setting: Setting
+) -> tuple[np.ndarray, np.ndarray]:
+    """Centrals, and this rank's own galaxies near them. Each pair is sought from its larger."""
+    is_central, size, z = both["group_id"] >= 0, both["size"], _within(both["z"], setting)
+    centrals, galaxies = np.flatnonzero(is_central), np.flatnonzero(~is_central & is_own)
+    # A galaxy's halo looks wider if it is nearer than its photometric redshift says.
+    nearer = z / _within(np.maximum(z - 2 * both["z_error"], z / 4), setting)
+    searched = {"ra": both["ra"], "dec": both["dec"], "z": z, "size": _TOGETHER * size * nearer}
+    searched["variance"] = (LIGHT_SPEED * both["z_error"]) ** 2
+    host, guest = _around(centrals, galaxies, searched, setting)
+    larger, smaller = _around(galaxies, centrals, searched, setting)
+    usual, reversed_ = size[host] >= size[guest], size[larger] > size[smaller]
+    return (
+        np.concatenate([host[usual], smaller[reversed_]]),
+        np.concatenate([guest[usual], larger[reversed_]]),
+    )
+
+
+def _around(
+    seekers: np.ndarray, others: np.ndarray, columns: Columns, setting: Setting
+) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.concatenate([seekers, others])
+    columns = {name: column[rows] for name, column in columns.items()}
+    index, ones = np.arange(len(rows), dtype=np.int32), np.ones(len(rows), np.float32)
+    kernel = build_hosts(columns, index, columns["variance"].astype(np.float32), setting)
+    kernel.describe(Haloes(columns["size"].astype(np.float32), 0 * ones, ones, ones, ones, index))
+    batches = np.split(index[: len(seekers)], range(_HOSTS_A_BATCH, len(seekers), _HOSTS_A_BATCH))
+    found = (kernel.pairs(part, RULES.reach, len(seekers)) for part in batches)
+    host, guest = rows[np.concatenate([[it["host"], it["guest"]] for it in found], axis=1)]
+    return host, guest
+
+
+def _odds(both: Columns, host: np.ndarray, guest: np.ndarray, setting: Setting) -> np.ndarray:
+    group, galaxy = ({name: it[rows] for name, it in both.items()} for rows in (host, guest))
+    mass = sum(it["size"].astype(np.float64) ** 3 for it in (group, galaxy))
+    one, other = (sky.unit_vectors(it["ra"], it["dec"]) for it in (group, galaxy))
+    apart, per_z = one - other, LIGHT_SPEED / (1 + group["z"])
+    odds = odds_of_pairs(
+        np.cbrt(mass),
+        group["z"],
+        np.sqrt(sky.dot(apart, apart)) * setting.universe.cosmology.distance(group["z"]),
+        per_z * (galaxy["z"] - group["z"]),
+        per_z * galaxy["z_error"],
+        setting.tables,
+        RULES.reach,
+    )
+    richness = RULES.trust + group["satellites"] / group["seen"]
+    return odds * richness / (RULES.trust + group["rate"] * mass)

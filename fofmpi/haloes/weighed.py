@@ -21,7 +21,9 @@ _EDGE_ROUNDS = 3  # what an edge hides of a halo depends on its mass
 @dataclass(frozen=True)
 class Weighed:
     galaxies: Columns  # for each of the domain's: `halo_mass`, and any probabilities
-    centrals: Columns  # if asked for: this rank's own, by `index`, with their haloes
+    # These two only if there are photometric galaxies.
+    centrals: Columns  # this rank's own, by `index`, with their haloes
+    photometric: Columns  # as they were given, and with the `size` that each would have alone
 
 
 def ghost_reach(setting: Setting, learnt: bool) -> float:
@@ -35,7 +37,7 @@ def assign(
     setting: Setting,
     velocity_error: float,
     models: Models | None,
-    lists_centrals: bool,
+    photometric: Columns,
 ) -> tuple[np.ndarray, Weighed]:
     """The halo method. Also return, for each galaxy, the lowest index in its group on this rank."""
     found = Assignment(domain, columns, setting, velocity_error)
@@ -50,14 +52,15 @@ def assign(
     galaxies = {"halo_mass": solar_masses(found.by_row(haloes.size.take(host)))}
     galaxies |= {name: found.by_row(column) for name, column in odds.items()}
     centrals = {}
-    if lists_centrals:
+    if photometric:
+        photometric = photometric | {"size": found.ladder.sizes_alone(photometric)}
         described = {name: getattr(haloes, name) for name in ("size", "satellites", "seen", "rate")}
         centrals = _of_centrals(described | {"index": order}, found.is_own & (host == found.index))
-    return found.by_row(lowest.take(host)), Weighed(galaxies, centrals)
+    return found.by_row(lowest.take(host)), Weighed(galaxies, centrals, photometric)
 
 
 def weigh_groups(
-    domain: Domain, labels: np.ndarray, columns: Columns, setting: Setting, lists_centrals: bool
+    domain: Domain, labels: np.ndarray, columns: Columns, setting: Setting, photometric: Columns
 ) -> Weighed:
     """Match masses to groups that are already labelled."""
     own = np.flatnonzero(~domain.ghosts())
@@ -76,11 +79,12 @@ def weigh_groups(
     masses = np.full(len(labels), np.nan)
     masses[own] = solar_masses(groups.from_marked(central, size))
     centrals = {}
-    if lists_centrals:
+    if photometric:
+        photometric = photometric | {"size": ladder.sizes_alone(photometric)}
         described = {"index": own, "size": size, "satellites": satellites.astype(np.float32)}
         rate = ladder.satellite_rate(hosts, satellites[hosts] / seen[hosts])
         centrals = _of_centrals(described | {"seen": seen, "rate": rate}, central)
-    return Weighed({"halo_mass": masses}, centrals)
+    return Weighed({"halo_mass": masses}, centrals, photometric)
 
 
 def _of_centrals(described: Columns, central: np.ndarray) -> Columns:

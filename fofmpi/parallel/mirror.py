@@ -36,9 +36,9 @@ class Mirror:
 
     def add_up(
         self, indices: np.ndarray, columns: Sequence[np.ndarray]
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Sum whole numbers by galaxy, over all ranks. Return the galaxies here that any rank
-        named, and their sums."""
+        named, and a row of sums for each column."""
         named = np.zeros(self._count, bool)
         named[indices] = True
         named[self.originals[self._route.send(named[self.ghosts])]] = True
@@ -47,11 +47,9 @@ class Mirror:
         places = np.full(self._count, len(galaxies), np.int32)
         places[galaxies] = np.arange(len(galaxies), dtype=np.int32)
         at, ghosts, originals = (places.take(it) for it in (indices, self.ghosts, self.originals))
-        sums = []
-        for column in columns:
-            total = np.zeros(len(galaxies) + 1, np.int64)
+        sums = np.zeros((len(columns), len(galaxies) + 1), np.int64)
+        for total, column in zip(sums, columns, strict=True):
             np.add.at(total, at, column)
-            np.add.at(total, originals, self._route.send(total[ghosts]))
-            total[ghosts] = self.from_owners(total[originals])
-            sums.append(total[:-1])
-        return galaxies, sums
+        np.add.at(sums.T, originals, self._route.send(sums.T[ghosts]))
+        sums.T[ghosts] = self.from_owners(sums.T[originals])
+        return galaxies, sums[:, :-1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -152,8 +152,10 @@ def read_sample(
         )
     usable = table.world.sum(np.count_nonzero(kept))
     selection.narrow(kept, columns)
-    if photometric is not None:  # whose own redshifts are too rough to cut on
-        replace(selection, z_min=None, z_max=None).narrow(photometric, columns)
+    if photometric is not None:  # which are cut only if they are surely beyond a redshift limit
+        z, slack = columns["photo_z"], 3 * columns["photo_z_error"]
+        nearest = np.clip(np.clip(z, selection.z_min or 0, selection.z_max), z - slack, z + slack)
+        selection.narrow(photometric, columns | {"z": nearest})
     if not keeps_apparent:
         columns.pop("app_mag", None)
     if (count := table.world.sum(np.count_nonzero(kept))) == 0:

@@ -1,5 +1,6 @@
 """Open a mask by itself, and points and areas to hold it against."""
 
+import healpy
 import numpy as np
 
 from fofmpi.io.source import FormatOptions
@@ -49,3 +50,18 @@ def ply(polygons, weights=None, area=0.0):
         lines.append(f"polygon {k} ( {len(caps)} caps, {weight} weight, 0 pixel, {area} str):")
         lines += [" " + " ".join(f"{value:.17g}" for value in it) for it in caps]
     return "\n".join(lines) + "\n"
+
+
+def half_weighted(folder, below, weight):
+    """A map of the whole sky that has this weight south of a declination."""
+    dec = healpy.pix2ang(256, np.arange(12 * 256**2), lonlat=True)[1]
+    healpy.write_map(path := folder / "half.fits", np.where(dec < below, weight, 1.0), dtype="f4")
+    return path
+
+
+def stripes(folder, ra, dec):
+    """A map that leaves out every other 0.3° of declination. Also mark the directions in it."""
+    ring = healpy.pix2ring(512, np.arange(12 * 512**2))
+    seen = ring // 4 % 2 == 0
+    healpy.write_map(path := folder / "stripes.fits", seen, dtype="u1")
+    return path, seen[healpy.ang2pix(512, ra.data, dec.data, lonlat=True)]

@@ -31,14 +31,14 @@ class HaloSteps:
         self.setting, self._marked = setting, sample.photometric
         self._photometric: Columns = {}
         if self._marked is not None:
-            found = {
+            found: Columns = {
                 it: sample.columns[it]
                 for it in ("ra", "dec", "mass", "mag")
                 if it in sample.columns
             }
             found["z"], found["z_error"] = map(sample.columns.pop, ("photo_z", "photo_z_error"))
             self._photometric = {name: column[self._marked] for name, column in found.items()}
-        self._weighed = Weighed({}, {}, {})
+        self._weighed = Weighed({})
         self._late: Columns = {}
         self.from_centre: tuple[str, ...] = ()
         self.record: dict[str, Any] = setting.universe.record()
@@ -51,7 +51,7 @@ class HaloSteps:
         self, domain: Domain, columns: Columns, velocity_error: float, models: Models | None
     ) -> Linked:
         root, self._weighed = assign(
-            domain, columns, self.setting, velocity_error, models, self._photometric
+            domain, columns, self.setting, velocity_error, models, bool(self._photometric)
         )
         near = reaches_z_limit(columns["z"], self._weighed.galaxies["halo_mass"], self.setting)
         self._late["near_z_limit"] = columns["near_z_limit"] = near
@@ -63,7 +63,7 @@ class HaloSteps:
         if not self._weighed.galaxies:
             with stage("weigh"):
                 self._weighed = weigh_groups(
-                    linked.domain, linked.labels, columns, self.setting, self._photometric
+                    linked.domain, linked.labels, columns, self.setting, bool(self._photometric)
                 )
         if self._photometric:
             with stage("photo-z"):
@@ -73,11 +73,12 @@ class HaloSteps:
             self._write_shells(job)
 
     def _place_photometric(self, linked: Linked, columns: Columns) -> None:
-        centrals = self._weighed.centrals
+        centrals, ladder = self._weighed.centrals, self._weighed.ladder
+        assert centrals is not None and ladder is not None
         index = centrals.pop("index")
         centrals |= {name: columns[name][index] for name in ("ra", "dec", "z")}
         centrals["group_id"] = linked.labels[index]
-        placed = place_photometric(centrals, self._weighed.photometric, self.setting)
+        placed = place_photometric(centrals, self._photometric, ladder, self.setting)
         columns["richness"] = np.zeros(len(linked.labels))
         columns["richness"][index] = placed.members
         self._photometric = placed.galaxies
@@ -101,7 +102,7 @@ class HaloSteps:
         self.from_centre = tuple(
             it for it in ("halo_mass", "p_satellite", "richness") if it in columns
         )
-        self._weighed, self._late = Weighed({}, {}, {}), {}
+        self._weighed, self._late = Weighed({}), {}
 
     def _write_shells(self, job: Job) -> None:
         setting = self.setting

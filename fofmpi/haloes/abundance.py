@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fofmpi.haloes.coverage import share_seen
+from fofmpi.haloes.coverage import Coverage
 from fofmpi.haloes.profiles import UNIT_MASS
 from fofmpi.haloes.setting import Setting
 from fofmpi.kernels import ladder
@@ -41,10 +41,11 @@ class Ladder:
         self._columns, self._order, self._setting = columns, order, setting
         world, shells = setting.world, setting.shells
         self._best = world.max(merit.max(initial=-np.inf))
-        self.weight = self._weight_of(merit)
+        self.weight = self.total = self.weight_of(merit)
         lightest = world.min(np.min(self.weight, initial=1, where=self.weight > 0))
         self._lowest = ladder.rung_of(max(lightest, WEIGHT_UNIT)) - 1
         self._rungs = ladder.rung_of(_HEAVIEST_GROUP) - self._lowest
+        self._coverage = Coverage(columns, setting)
         self._completeness = columns.get("completeness", _NONE)
         self._place, self._weights = _NONE, np.empty((0, 2), np.float32)
         if shells.flux_limited:
@@ -53,7 +54,7 @@ class Ladder:
         self._sizes = np.zeros((len(shells), self._rungs), np.float32)
         self._mass_density = np.ones(len(shells))
 
-    def _weight_of(self, merit: np.ndarray) -> np.ndarray:
+    def weight_of(self, merit: np.ndarray) -> np.ndarray:
         if "mass" in self._columns and not self._setting.log_mass:
             return (np.maximum(merit, 0) / self._best).astype(np.float32)
         per_merit = np.log(10) * (1 if "mass" in self._columns else 0.4)
@@ -64,7 +65,7 @@ class Ladder:
 
     def seen(self, hosts: np.ndarray, size: np.ndarray) -> np.ndarray:
         """The share of their satellites that the survey has, if their haloes are of this size."""
-        return share_seen(self._columns, self._order[hosts], size, self._setting)
+        return self._coverage.share_seen(self._order.take(hosts), size)
 
     def match(self, counted: np.ndarray, hosts: np.ndarray, units: np.ndarray) -> np.ndarray:
         """Return every galaxy's halo size: that of its group if it is a host, else its own.
@@ -72,7 +73,7 @@ class Ladder:
         `counted` marks the centrals that this rank owns. The `hosts` have satellites that weigh
         `units`, with those that were not seen. This is collective.
         """
-        total = self.weight.copy()
+        self.total = total = self.weight.copy()
         total[hosts] += (units * WEIGHT_UNIT).astype(np.float32)
         worth = _NONE
         if "completeness" in self._columns:
@@ -96,12 +97,10 @@ class Ladder:
         """By the last match, for a total in the place of each galaxy."""
         return ladder.read_off(total, self._place, self._lowest, self._sizes)
 
-    def sizes_alone(self, others: Columns) -> np.ndarray:
-        """By the last match, for galaxies that took no part in it."""
-        setting = self._setting
-        distance = setting.universe.cosmology.distance(np.clip(others["z"], *setting.z_range))
-        weight, place = self._weight_of(merit_of(others)), setting.shells.places(distance)
-        return ladder.read_off(weight, place, self._lowest, self._sizes)
+    def sizes_at(self, total: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """By the last match, for any totals at any redshifts."""
+        place = self._setting.shells.places(self._setting.universe.cosmology.distance(z))
+        return ladder.read_off(total, place, self._lowest, self._sizes)
 
     def satellite_rate(self, hosts: np.ndarray, satellites: np.ndarray) -> np.ndarray:
         """The satellites expected of a halo of size 1, at each galaxy or for all.

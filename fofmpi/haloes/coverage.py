@@ -10,32 +10,52 @@ from fofmpi.haloes.profiles import UNIT_MASS, member_places
 from fofmpi.haloes.setting import Setting
 from fofmpi.parallel.exchange import Columns
 from fofmpi.survey.footprint import Footprint
+from fofmpi.survey.outline import Outline
 
 LEAST_INSIDE = 0.25  # a halo is not made more than four times as rich for what lies beyond edges
-_PLACES = member_places(32)
-_BATCH = 1 << 13
+_PLACES = member_places(48)
+_BATCH, _CHANGE = 1 << 11, 0.15
 
 
-def share_seen(
-    columns: Columns, rows: np.ndarray, size: np.ndarray, setting: Setting
-) -> np.ndarray:
-    """Of the satellites of haloes of these sizes, centred on these rows."""
-    z, epochs = columns["z"][rows], setting.tables.epochs
-    epoch = (z * setting.tables.epochs_per_z).astype(np.intp)
-    inside = np.ones(len(rows))
-    sigma = HALO_DISPERSION * size * epochs[epoch, 1] * (1 + z) / LIGHT_SPEED
-    for limit in setting.z_range:
-        cut = np.flatnonzero(np.abs(z - limit) < 3 * sigma)
-        # The logistic curve is within 0.01 of a Gaussian's integral.
-        inside[cut] -= 1 / (1 + np.exp(1.702 * np.abs(z[cut] - limit) / sigma[cut]))
-    if setting.footprint is not None:
-        angle = size * epochs[epoch, 0] / setting.universe.cosmology.distance(z)
-        cut = np.flatnonzero(columns["edge_distance"][rows] < np.degrees(angle))
-        for part in np.split(cut, range(_BATCH, len(cut), _BATCH)):
-            ra, dec = (columns[name][rows[part]] for name in ("ra", "dec"))
-            inside[part] *= _on_the_sky(ra, dec, angle[part], setting.footprint)
-    seen = np.maximum(inside, LEAST_INSIDE)
-    return seen * columns["completeness"][rows] if "completeness" in columns else seen
+class Coverage:
+    """For the galaxies in these columns, each as the centre of a halo."""
+
+    def __init__(self, columns: Columns, setting: Setting) -> None:
+        self._columns, self._setting = columns, setting
+        # Looking at a mask is slow, so what it showed is kept until a halo's size has changed.
+        self._angle, self._on_sky = np.zeros((2, len(columns["z"])), np.float32)
+
+    def share_seen(self, rows: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """Of the satellites of haloes of these sizes, centred on these rows."""
+        columns, setting = self._columns, self._setting
+        z, epochs = columns["z"].take(rows), setting.tables.epochs
+        epoch = (z * setting.tables.epochs_per_z).astype(np.intp)
+        inside = np.ones(len(rows))
+        sigma = HALO_DISPERSION * size * epochs[:, 1].take(epoch) * (1 + z) / LIGHT_SPEED
+        for limit in setting.z_range:
+            cut = np.flatnonzero(np.abs(z - limit) < 3 * sigma)
+            # The logistic curve is within 0.01 of a Gaussian's integral.
+            inside[cut] -= 1 / (1 + np.exp(1.702 * np.abs(z[cut] - limit) / sigma[cut]))
+        if (footprint := setting.footprint) is not None:
+            angle = size * epochs[:, 0].take(epoch) / setting.universe.cosmology.distance(z)
+            near = columns["edge_distance"].take(rows) < np.degrees(angle)
+            cut = np.flatnonzero(near | footprint.has_small_holes)
+            inside[cut] *= self._share_on_sky(rows[cut], angle[cut], footprint)
+        seen = np.maximum(inside, LEAST_INSIDE)
+        return seen * columns["completeness"][rows] if "completeness" in columns else seen
+
+    def _share_on_sky(
+        self, rows: np.ndarray, angle: np.ndarray, footprint: Footprint
+    ) -> np.ndarray:
+        if isinstance(footprint, Outline):  # which knows only how far its edge is
+            edge = np.radians(self._columns["edge_distance"][rows])
+            return (angle[:, None] * _PLACES[0] < edge[:, None]).mean(axis=1)
+        changed = np.flatnonzero(np.abs(self._angle[rows] - angle) > _CHANGE * angle)
+        for part in np.split(changed, range(_BATCH, len(changed), _BATCH)):
+            ra, dec = (self._columns[name][rows[part]] for name in ("ra", "dec"))
+            self._angle[rows[part]] = angle[part]
+            self._on_sky[rows[part]] = _on_the_sky(ra, dec, angle[part], footprint)
+        return self._on_sky[rows]
 
 
 def reaches_z_limit(z: np.ndarray, mass: np.ndarray, setting: Setting) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 
 from fofmpi import sky
 from fofmpi.constants import LIGHT_SPEED
-from fofmpi.haloes.abundance import solar_masses
+from fofmpi.haloes.abundance import Ladder, merit_of, solar_masses
 from fofmpi.haloes.search import RULES, Haloes, build_hosts
 from fofmpi.haloes.setting import Setting
 from fofmpi.kernels.hosts import odds_of_pairs
@@ -23,7 +23,6 @@ from fofmpi.parallel.mirror import Mirror
 
 _UNIT = 2.0**-24
 _HOSTS_A_BATCH = 1 << 16
-_TOGETHER = 1.27  # no halo of two is wider than this many times the wider one
 
 
 @dataclass(frozen=True)
@@ -32,19 +31,22 @@ class Placed:
     members: np.ndarray  # for each central, the sum of their probabilities
 
 
-def place_photometric(centrals: Columns, galaxies: Columns, setting: Setting) -> Placed:
-    """Both have `ra`, `dec`, `z` and a halo's `size`. The galaxies have `z_error`, and the centrals
-    their `group_id`, `satellites`, `seen` and `rate`. Each rank gives any share of either."""
+def place_photometric(
+    centrals: Columns, galaxies: Columns, ladder: Ladder, setting: Setting
+) -> Placed:
+    """Both have `ra`, `dec`, and `z`. The galaxies have `z_error` and a mass or magnitude, and the
+    centrals their `group_id` and haloes. Each rank gives any share of either."""
     hosts, count = len(centrals["z"]), len(galaxies["z"])
     centrals = centrals | {"z_error": np.zeros(hosts)}
+    galaxies = galaxies | {"total": ladder.weight_of(merit_of(galaxies))}
     both = {
         name: np.concatenate([column, galaxies.get(name, np.full(count, -1, column.dtype))])
         for name, column in centrals.items()
     }
-    reach = np.where(both["group_id"] >= 0, RULES.reach * _TOGETHER * setting.widest, 0)
+    reach = np.where(both["group_id"] >= 0, RULES.reach * setting.widest, 0)
     distance = setting.universe.cosmology.distance(_within(both["z"], setting))
     domain = Domain(both["ra"], both["dec"], distance, reach, np.zeros(1), setting.world)
-    placed, members = _place(domain, domain.route.send_all(both), setting)
+    placed, members = _place(domain, domain.route.send_all(both), ladder, setting)
     return Placed(
         {name: domain.route.send_back(column)[hosts:] for name, column in placed.items()},
         domain.route.send_back(members)[:hosts],
@@ -56,13 +58,15 @@ def _within(z: np.ndarray, setting: Setting) -> np.ndarray:
     return np.clip(z, max(setting.z_range[0], 1e-9), setting.z_range[1])
 
 
-def _place(domain: Domain, both: Columns, setting: Setting) -> tuple[Columns, np.ndarray]:
+def _place(
+    domain: Domain, both: Columns, ladder: Ladder, setting: Setting
+) -> tuple[Columns, np.ndarray]:
     labels, count = both["group_id"], len(both["z"])
-    host, guest = _candidates(both, ~domain.ghosts(), setting)
+    host, guest = _candidates(both, ~domain.ghosts(), ladder, setting)
     # In order of their labels, sums over a galaxy's groups are the same on any rank.
     by_label = np.argsort(labels[host], kind="stable")
     host, guest = host[by_label], guest[by_label]
-    odds = _odds(both, host, guest, setting)
+    odds = _odds(both, host, guest, ladder, setting)
     host, guest, odds = (it[odds > 0] for it in (host, guest, odds))
 
     total = np.bincount(guest, odds, count)
@@ -78,23 +82,26 @@ def _place(domain: Domain, both: Columns, setting: Setting) -> tuple[Columns, np
     placed = {"group_id": np.full(count, -1), "halo_mass": np.full(count, np.nan)}
     placed |= {"p_member": np.zeros(count), "p_satellite": total / (1 + total)}
     placed["group_id"][rows], placed["p_member"][rows] = labels[host[best]], chance[best]
-    placed["halo_mass"][rows] = solar_masses(both["size"][host[best]])
+    placed["halo_mass"][rows] = solar_masses(
+        ladder.sizes_at(*(both[it][host[best]] for it in ("total", "z")))
+    )
     return placed, members
 
 
 def _candidates(
-    both: Columns, is_own: np.ndarray, setting: Setting
+    both: Columns, is_own: np.ndarray, ladder: Ladder, setting: Setting
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Centrals, and this rank's own galaxies near them. Each pair is sought from its larger."""
-    is_central, size, z = both["group_id"] >= 0, both["size"], _within(both["z"], setting)
+    """Centrals, and this rank's own galaxies near them. Each pair is sought from its heavier."""
+    is_central, total, z = both["group_id"] >= 0, both["total"], _within(both["z"], setting)
     centrals, galaxies = np.flatnonzero(is_central), np.flatnonzero(~is_central & is_own)
     # A galaxy's halo looks wider if it is nearer than its photometric redshift says.
     nearer = z / _within(np.maximum(z - 2 * both["z_error"], z / 4), setting)
-    searched = {"ra": both["ra"], "dec": both["dec"], "z": z, "size": _TOGETHER * size * nearer}
+    size = ladder.sizes_at(2 * total, z) * nearer
+    searched = {"ra": both["ra"], "dec": both["dec"], "z": z, "size": size}
     searched["variance"] = (LIGHT_SPEED * both["z_error"]) ** 2
     host, guest = _around(centrals, galaxies, searched, setting)
     larger, smaller = _around(galaxies, centrals, searched, setting)
-    usual, reversed_ = size[host] >= size[guest], size[larger] > size[smaller]
+    usual, reversed_ = total[host] >= total[guest], total[larger] > total[smaller]
     return (
         np.concatenate([host[usual], smaller[reversed_]]),
         np.concatenate([guest[usual], larger[reversed_]]),
@@ -115,13 +122,15 @@ def _around(
     return host, guest
 
 
-def _odds(both: Columns, host: np.ndarray, guest: np.ndarray, setting: Setting) -> np.ndarray:
+def _odds(
+    both: Columns, host: np.ndarray, guest: np.ndarray, ladder: Ladder, setting: Setting
+) -> np.ndarray:
     group, galaxy = ({name: it[rows] for name, it in both.items()} for rows in (host, guest))
-    mass = sum(it["size"].astype(np.float64) ** 3 for it in (group, galaxy))
+    size = ladder.sizes_at(group["total"] + galaxy["total"], group["z"]).astype(np.float64)
     one, other = (sky.unit_vectors(it["ra"], it["dec"]) for it in (group, galaxy))
     apart, per_z = one - other, LIGHT_SPEED / (1 + group["z"])
     odds = odds_of_pairs(
-        np.cbrt(mass),
+        size,
         group["z"],
         np.sqrt(sky.dot(apart, apart)) * setting.universe.cosmology.distance(group["z"]),
         per_z * (galaxy["z"] - group["z"]),
@@ -130,4 +139,4 @@ def _odds(both: Columns, host: np.ndarray, guest: np.ndarray, setting: Setting) 
         RULES.reach,
     )
     richness = RULES.trust + group["satellites"] / group["seen"]
-    return odds * richness / (RULES.trust + group["rate"] * mass)
+    return odds * richness / (RULES.trust + group["rate"] * size * size * size)

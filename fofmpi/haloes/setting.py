@@ -113,7 +113,7 @@ def survey_setting(
     shells, places = Shells.whole(near, far, volume), np.empty(0, np.float32)
     if flux_limited:
         distance = sample.cosmology.distance(sample.columns["z"][kept])
-        shells = Shells.through(distance, near, far, volume, world)
+        shells = Shells.through(distance, near, far, volume, sample.cosmology.h, world)
         places = shells.places(distance)
         columns["fading"] = _in_block(np.maximum(_fading(sample), distance), kept)
     columns.pop("app_mag", None)

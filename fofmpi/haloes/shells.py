@@ -8,9 +8,10 @@ import numpy as np
 
 from fofmpi.parallel.world import World
 
-# Between the centres of shells. Across a step of 0.12, the faintest galaxy seen changes by 0.3 mag.
-LEAST_LOG_STEP, FEWEST_GALAXIES = 0.12, 500
-MOST_WEIGHT = 300  # that a faint group is given for those like it which are too far to be seen
+# Between the centres of shells. Across a step of 0.15, the faintest galaxy seen changes by 0.35 mag.
+LEAST_LOG_STEP, FEWEST_GALAXIES = 0.15, 500
+LEAST_VOLUME = 2e5  # (Mpc/h)³; in less, walls and voids move masses by more than depth does
+MOST_WEIGHT = 1000  # that a faint group is given for those like it which are too far to be seen
 _BINS = 1000
 
 
@@ -32,17 +33,26 @@ class Shells:
 
     @classmethod
     def through(
-        cls, distance: np.ndarray, near: float, far: float, volume: float, world: World
+        cls, distance: np.ndarray, near: float, far: float, volume: float, h: float, world: World
     ) -> Shells:
         """For a flux-limited sample, whose galaxies here are at `distance`."""
         steps = np.geomspace(max(near, far * 1e-4), far, _BINS + 1)
         counts = np.histogram(np.log(np.maximum(distance, steps[0])), np.log(steps))[0]
         below = np.cumsum([0, *world.sum(counts)])
         stride = int(np.ceil(LEAST_LOG_STEP / np.log(steps[1] / steps[0])))
-        centres, step = [], np.searchsorted(below, FEWEST_GALAXIES)
+        within = volume * h**3 * (steps**3 - near**3) / (far**3 - near**3)
+
+        def after(step: int) -> int:
+            return max(
+                step + stride,
+                int(np.searchsorted(below, below[step] + FEWEST_GALAXIES)),
+                int(np.searchsorted(within, within[step] + LEAST_VOLUME)),
+            )
+
+        centres, step = [], after(0)
         while step < _BINS - stride // 2 and below[-1] - below[step] >= FEWEST_GALAXIES / 2:
             centres.append(step)
-            step = max(step + stride, np.searchsorted(below, below[step] + FEWEST_GALAXIES))
+            step = after(step)
         middle = np.clip(np.searchsorted(below, below[-1] / 2), 1, _BINS - 1)
         return cls(np.array([near, *steps[centres or [middle]], far]), volume, True)
 

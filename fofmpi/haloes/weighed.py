@@ -21,9 +21,9 @@ _EDGE_ROUNDS = 3  # what an edge hides of a halo depends on its mass
 @dataclass(frozen=True)
 class Weighed:
     galaxies: Columns  # for each of the domain's: `halo_mass`, and any probabilities
-    # These two only if there are photometric galaxies.
-    centrals: Columns  # this rank's own, by `index`, with their haloes
-    photometric: Columns  # as they were given, and with the `size` that each would have alone
+    # These two only if they are asked for, to place photometric galaxies.
+    centrals: Columns | None = None  # this rank's own, by `index`, with their haloes
+    ladder: Ladder | None = None
 
 
 def ghost_reach(setting: Setting, learnt: bool) -> float:
@@ -37,7 +37,7 @@ def assign(
     setting: Setting,
     velocity_error: float,
     models: Models | None,
-    photometric: Columns,
+    lists_centrals: bool,
 ) -> tuple[np.ndarray, Weighed]:
     """The halo method. Also return, for each galaxy, the lowest index in its group on this rank."""
     found = Assignment(domain, columns, setting, velocity_error)
@@ -51,16 +51,16 @@ def assign(
     np.minimum.at(lowest, host[guests], order[guests])
     galaxies = {"halo_mass": solar_masses(found.by_row(haloes.size.take(host)))}
     galaxies |= {name: found.by_row(column) for name, column in odds.items()}
-    centrals = {}
-    if photometric:
-        photometric = photometric | {"size": found.ladder.sizes_alone(photometric)}
-        described = {name: getattr(haloes, name) for name in ("size", "satellites", "seen", "rate")}
-        centrals = _of_centrals(described | {"index": order}, found.is_own & (host == found.index))
-    return found.by_row(lowest.take(host)), Weighed(galaxies, centrals, photometric)
+    root = found.by_row(lowest.take(host))
+    if not lists_centrals:
+        return root, Weighed(galaxies)
+    described = {name: getattr(haloes, name) for name in ("satellites", "seen", "rate")}
+    central = found.is_own & (host == found.index)
+    return root, _with_centrals(galaxies, described | {"index": order}, central, found.ladder)
 
 
 def weigh_groups(
-    domain: Domain, labels: np.ndarray, columns: Columns, setting: Setting, photometric: Columns
+    domain: Domain, labels: np.ndarray, columns: Columns, setting: Setting, lists_centrals: bool
 ) -> Weighed:
     """Match masses to groups that are already labelled."""
     own = np.flatnonzero(~domain.ghosts())
@@ -78,15 +78,16 @@ def weigh_groups(
         size = ladder.match(central, hosts, units[hosts] / seen[hosts])
     masses = np.full(len(labels), np.nan)
     masses[own] = solar_masses(groups.from_marked(central, size))
-    centrals = {}
-    if photometric:
-        photometric = photometric | {"size": ladder.sizes_alone(photometric)}
-        described = {"index": own, "size": size, "satellites": satellites.astype(np.float32)}
-        rate = ladder.satellite_rate(hosts, satellites[hosts] / seen[hosts])
-        centrals = _of_centrals(described | {"seen": seen, "rate": rate}, central)
-    return Weighed({"halo_mass": masses}, centrals, photometric)
+    if not lists_centrals:
+        return Weighed({"halo_mass": masses})
+    described = {"index": own, "satellites": satellites.astype(np.float32), "seen": seen}
+    described["rate"] = ladder.satellite_rate(hosts, satellites[hosts] / seen[hosts])
+    return _with_centrals({"halo_mass": masses}, described, central, ladder)
 
 
-def _of_centrals(described: Columns, central: np.ndarray) -> Columns:
-    central = central & (described["size"] > 0)
-    return {name: np.broadcast_to(it, central.shape)[central] for name, it in described.items()}
+def _with_centrals(
+    galaxies: Columns, described: Columns, central: np.ndarray, ladder: Ladder
+) -> Weighed:
+    described, central = described | {"total": ladder.total}, central & (ladder.total > 0)
+    centrals = {name: np.broadcast_to(it, central.shape)[central] for name, it in described.items()}
+    return Weighed(galaxies, centrals, ladder)

@@ -19,6 +19,8 @@ _SAMPLES = 200_000
 class Footprint:
     """The full sky, and what every other footprint offers. Vectors are unit ones, (3, n)."""
 
+    has_small_holes = False  # whether it may have any that `edge_distance` passes over
+
     @property
     def area(self) -> float:
         """In deg²."""

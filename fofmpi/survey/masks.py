@@ -22,6 +22,7 @@ class Mask(Footprint):
     """
 
     rotation: np.ndarray
+    has_small_holes = True
 
     def weights(self, vectors: np.ndarray) -> np.ndarray:
         raise NotImplementedError

@@ -23,6 +23,7 @@ class Overlap(Footprint):
 
     def __init__(self, given: Footprint, own: Footprint) -> None:
         self._given, self._own = given, own
+        self.has_small_holes = given.has_small_holes or own.has_small_holes
 
     @cached_property
     def area(self) -> float:

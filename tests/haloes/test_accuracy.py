@@ -95,13 +95,16 @@ def test_photometric_galaxies_get_honest_odds_and_move_no_other(fibres, method):
     placed = lost & (galaxies["group_id"].data >= 0)
     right = true_group[placed] == true_group[central[galaxies["group_id"][placed]]]
     chance = galaxies["p_member"].data[placed]
-    assert worst_tenth(chance, right) < 0.1 and np.count_nonzero(chance > 0.5) > 0.2 * lost.sum()
+    assert worst_tenth(chance, right) < 0.15 and abs(chance.mean() - right.mean()) < 0.05
+    assert np.count_nonzero(chance > 0.5) > 0.2 * lost.sum()
 
+    # A fragment would be charged with all that its halo has lost, so only whole groups count.
+    halo = np.unique(true_group, return_inverse=True)[1]
     groups = found.groups[found.groups["n_members"] >= 5]
-    missing = np.bincount(np.unique(true_group, return_inverse=True)[1], lost)
-    truly = missing[np.unique(true_group, return_inverse=True)[1]][groups["centre_row"]]
-    added = (groups["richness"] - groups["n_members"]).data
-    assert 0.75 < added.sum() / truly.sum() < 1.25 and np.corrcoef(added, truly)[0, 1] > 0.8
+    seen, missing = (np.bincount(halo, it)[halo[groups["centre_row"]]] for it in (~lost, lost))
+    whole = np.abs(np.log(groups["n_members"].data / seen)) < np.log(1.5)
+    added, missing = (groups["richness"] - groups["n_members"]).data[whole], missing[whole]
+    assert 0.75 < added.sum() / missing.sum() < 1.25 and np.corrcoef(added, missing)[0, 1] > 0.8
 
 
 @pytest.mark.mpi

@@ -59,9 +59,9 @@ def half_weighted(folder, below, weight):
     return path
 
 
-def stripes(folder, ra, dec):
-    """A map that leaves out every other 0.3° of declination. Also mark the directions in it."""
-    ring = healpy.pix2ring(512, np.arange(12 * 512**2))
-    seen = ring // 4 % 2 == 0
-    healpy.write_map(path := folder / "stripes.fits", seen, dtype="u1")
+def stripes(folder, below, ra, dec):
+    """A map without every other 0.15° south of a declination. Also mark the directions in it."""
+    rings = healpy.pix2ang(512, np.arange(12 * 512**2), lonlat=True)[1]
+    seen = (rings // 0.15 % 2 == 0) | (rings > below)
+    healpy.write_map(path := folder / "stripes.fits", 1.0 * seen, dtype="f4")
     return path, seen[healpy.ang2pix(512, ra.data, dec.data, lonlat=True)]

@@ -12,6 +12,7 @@ LARGEST_R200, LARGEST_VELOCITY = 1.71, 3073.0
 HALO_DISPERSION = 0.65  # of members along the line of sight, in v200
 
 HIGHEST_REDSHIFT = 20.0
+LOWEST_PHOTO_Z = 1e-3  # at which a magnitude is worked out, though an estimate may be lower
 LARGEST_EXACT_GROUP = 20_000
 MOST_ROWS_A_RANK = 2**31 - 1  # kernels index a rank's own galaxies with 32 bits
 

@@ -10,7 +10,7 @@ from fofmpi.groups.linking import Linked, merge_pieces
 from fofmpi.groups.writing import GalaxyWriter
 from fofmpi.haloes.coverage import reaches_z_limit
 from fofmpi.haloes.learnt import Models
-from fofmpi.haloes.photometric import place_photometric
+from fofmpi.haloes.photometric import Light, place_photometric
 from fofmpi.haloes.setting import Setting
 from fofmpi.haloes.variance import shell_table, summarise
 from fofmpi.haloes.weighed import Weighed, assign, weigh_groups
@@ -21,6 +21,7 @@ from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.exchange import Columns
 from fofmpi.survey.sample import Sample
 
+GIANT = 2e14  # M☉/h
 _ONLY_FOR_MASSES = ("fading", "completeness")
 
 
@@ -37,7 +38,9 @@ class HaloSteps:
                 if it in sample.columns
             }
             found["z"], found["z_error"] = map(sample.columns.pop, ("photo_z", "photo_z_error"))
+            found["modulus"] = sample.columns.pop("photo_modulus")
             self._photometric = {name: column[self._marked] for name, column in found.items()}
+            self._light = Light(sample.modulus, sample.selection.mag_limit)
         self._weighed = Weighed({})
         self._late: Columns = {}
         self.from_centre: tuple[str, ...] = ()
@@ -69,6 +72,9 @@ class HaloSteps:
             with stage("photo-z"):
                 self._place_photometric(linked, columns)
         with stage("write"):
+            _warn_of_far_giants(
+                linked, columns["z"], self._weighed.galaxies["halo_mass"], self.setting, job
+            )
             self._write_galaxies(linked, columns, writer)
             self._write_shells(job)
 
@@ -78,7 +84,7 @@ class HaloSteps:
         index = centrals.pop("index")
         centrals |= {name: columns[name][index] for name in ("ra", "dec", "z")}
         centrals["group_id"] = linked.labels[index]
-        placed = place_photometric(centrals, self._photometric, ladder, self.setting)
+        placed = place_photometric(centrals, self._photometric, self._light, ladder, self.setting)
         columns["richness"] = np.zeros(len(linked.labels))
         columns["richness"][index] = placed.members
         self._photometric = placed.galaxies
@@ -111,3 +117,22 @@ class HaloSteps:
             {f"shells/{name}": Dataset(it, SHELLS[name]) for name, it in table.items()}
         )
         self.record |= summarise(table, job.progress)
+
+
+def _warn_of_far_giants(
+    linked: Linked, z: np.ndarray, mass: np.ndarray, setting: Setting, job: Job
+) -> None:
+    """In a survey's thin tail, one galaxy's light is mostly all that there is to go by."""
+    shells, cosmology = setting.shells, setting.universe.cosmology
+    if not shells.flux_limited:
+        return
+    last, least = cosmology.redshift(shells.edges[-2]), GIANT / cosmology.h
+    giants = (z > last) & (mass > least) & ~linked.domain.ghosts()
+    firsts = giants & (linked.labels == linked.domain.rows)
+    members, haloes = job.world.sum([np.count_nonzero(giants), np.count_nonzero(firsts)])
+    if members < 2 * haloes:
+        job.progress.warn(
+            f"Beyond z = {last:.2g}, where the survey thins out, {haloes:,} of the haloes weigh "
+            f"over {least:.1g} M☉, mostly by the light or mass of one galaxy. That may be a "
+            f"quasar, or have a wrong redshift. To leave them out, add --z-max {last:.2g}."
+        )

@@ -7,6 +7,7 @@ galaxy is often the one that would have led.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +32,29 @@ class Placed:
     members: np.ndarray  # for each central, the sum of their probabilities
 
 
+@dataclass(frozen=True)
+class Light:
+    """What says how bright a galaxy would be at a group's redshift, and whether bright enough."""
+
+    modulus: Callable[[np.ndarray], np.ndarray]
+    mag_limit: float | None
+
+    def gain(self, galaxies: Columns, z: np.ndarray) -> np.ndarray:
+        """In magnitudes. It is 0 for one whose apparent magnitude is not known."""
+        return np.nan_to_num(self.modulus(z) - galaxies["modulus"])
+
+    def total(self, galaxies: Columns, z: np.ndarray) -> np.ndarray:
+        return (galaxies["total"] * 10 ** (0.4 * self.gain(galaxies, z))).astype(np.float32)
+
+
 def place_photometric(
-    centrals: Columns, galaxies: Columns, ladder: Ladder, setting: Setting
+    centrals: Columns, galaxies: Columns, light: Light, ladder: Ladder, setting: Setting
 ) -> Placed:
-    """Both have `ra`, `dec`, and `z`. The galaxies have `z_error` and a mass or magnitude, and the
-    centrals their `group_id` and haloes. Each rank gives any share of either."""
+    """Both have `ra`, `dec`, and `z`. The galaxies have `z_error`, and a mass or magnitude for
+    their `modulus`, and the centrals their `group_id` and haloes. A rank gives any of either."""
     hosts, count = len(centrals["z"]), len(galaxies["z"])
     centrals = centrals | {"z_error": np.zeros(hosts)}
+    centrals |= {name: np.full(hosts, np.nan) for name in ("modulus", "mag")}
     galaxies = galaxies | {"total": ladder.weight_of(merit_of(galaxies))}
     both = {
         name: np.concatenate([column, galaxies.get(name, np.full(count, -1, column.dtype))])
@@ -46,7 +63,7 @@ def place_photometric(
     reach = np.where(both["group_id"] >= 0, RULES.reach * setting.widest, 0)
     distance = setting.universe.cosmology.distance(_within(both["z"], setting))
     domain = Domain(both["ra"], both["dec"], distance, reach, np.zeros(1), setting.world)
-    placed, members = _place(domain, domain.route.send_all(both), ladder, setting)
+    placed, members = _place(domain, domain.route.send_all(both), light, ladder, setting)
     return Placed(
         {name: domain.route.send_back(column)[hosts:] for name, column in placed.items()},
         domain.route.send_back(members)[:hosts],
@@ -59,14 +76,14 @@ def _within(z: np.ndarray, setting: Setting) -> np.ndarray:
 
 
 def _place(
-    domain: Domain, both: Columns, ladder: Ladder, setting: Setting
+    domain: Domain, both: Columns, light: Light, ladder: Ladder, setting: Setting
 ) -> tuple[Columns, np.ndarray]:
     labels, count = both["group_id"], len(both["z"])
-    host, guest = _candidates(both, ~domain.ghosts(), ladder, setting)
+    host, guest = _candidates(both, ~domain.ghosts(), light, ladder, setting)
     # In order of their labels, sums over a galaxy's groups are the same on any rank.
     by_label = np.argsort(labels[host], kind="stable")
     host, guest = host[by_label], guest[by_label]
-    odds = _odds(both, host, guest, ladder, setting)
+    odds = _odds(both, host, guest, light, ladder, setting)
     host, guest, odds = (it[odds > 0] for it in (host, guest, odds))
 
     total = np.bincount(guest, odds, count)
@@ -89,23 +106,19 @@ def _place(
 
 
 def _candidates(
-    both: Columns, is_own: np.ndarray, ladder: Ladder, setting: Setting
+    both: Columns, is_own: np.ndarray, light: Light, ladder: Ladder, setting: Setting
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Centrals, and this rank's own galaxies near them. Each pair is sought from its heavier."""
-    is_central, total, z = both["group_id"] >= 0, both["total"], _within(both["z"], setting)
+    """Centrals, and this rank's own galaxies near them. Either may be the heavier of a pair."""
+    is_central, z = both["group_id"] >= 0, _within(both["z"], setting)
     centrals, galaxies = np.flatnonzero(is_central), np.flatnonzero(~is_central & is_own)
-    # A galaxy's halo looks wider if it is nearer than its photometric redshift says.
-    nearer = z / _within(np.maximum(z - 2 * both["z_error"], z / 4), setting)
-    size = ladder.sizes_at(2 * total, z) * nearer
-    searched = {"ra": both["ra"], "dec": both["dec"], "z": z, "size": size}
+    # A galaxy's halo is heavier if it is farther than its estimate says, and looks wider if nearer.
+    near, far = (_within(np.maximum(z + n * both["z_error"], z / 4), setting) for n in (-2, 2))
+    widths = [ladder.sizes_at(2 * light.total(both, it), it) * z / it for it in (near, far)]
+    searched = {"ra": both["ra"], "dec": both["dec"], "z": z, "size": np.maximum(*widths)}
     searched["variance"] = (LIGHT_SPEED * both["z_error"]) ** 2
     host, guest = _around(centrals, galaxies, searched, setting)
-    larger, smaller = _around(galaxies, centrals, searched, setting)
-    usual, reversed_ = total[host] >= total[guest], total[larger] > total[smaller]
-    return (
-        np.concatenate([host[usual], smaller[reversed_]]),
-        np.concatenate([guest[usual], larger[reversed_]]),
-    )
+    heavier, lighter = _around(galaxies, centrals, searched, setting)
+    return np.divmod(np.union1d(host * len(z) + guest, lighter * len(z) + heavier), len(z) or 1)
 
 
 def _around(
@@ -123,10 +136,16 @@ def _around(
 
 
 def _odds(
-    both: Columns, host: np.ndarray, guest: np.ndarray, ladder: Ladder, setting: Setting
+    both: Columns,
+    host: np.ndarray,
+    guest: np.ndarray,
+    light: Light,
+    ladder: Ladder,
+    setting: Setting,
 ) -> np.ndarray:
     group, galaxy = ({name: it[rows] for name, it in both.items()} for rows in (host, guest))
-    size = ladder.sizes_at(group["total"] + galaxy["total"], group["z"]).astype(np.float64)
+    total = group["total"] + light.total(galaxy, group["z"])
+    size = ladder.sizes_at(total, group["z"]).astype(np.float64)
     one, other = (sky.unit_vectors(it["ra"], it["dec"]) for it in (group, galaxy))
     apart, per_z = one - other, LIGHT_SPEED / (1 + group["z"])
     odds = odds_of_pairs(
@@ -138,5 +157,7 @@ def _odds(
         setting.tables,
         RULES.reach,
     )
+    if light.mag_limit is not None:
+        odds *= galaxy["mag"] - light.gain(galaxy, group["z"]) <= light.mag_limit
     richness = RULES.trust + group["satellites"] / group["seen"]
     return odds * richness / (RULES.trust + group["rate"] * size * size * size)

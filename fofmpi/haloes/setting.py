@@ -105,14 +105,21 @@ def survey_setting(
             f"{sample.table.name}: the galaxies span no volume, so there is no telling how many "
             "haloes it should hold.\nGive --volume, or a --footprint with --z-min and --z-max."
         )
-    if completeness is None and footprint and density.density_source == "the footprint":
-        completeness, volume = _from_weights(sample, footprint, volume)
+    if completeness is None and footprint is not None:
+        completeness = _mask_weights(sample, footprint)
+        if completeness is not None:
+            volume *= _unweighted_over(density.area, footprint)
     _check_weighed(sample, progress)
 
     columns = sample.columns
     shells, places = Shells.whole(near, far, volume), np.empty(0, np.float32)
     if flux_limited:
         distance = sample.cosmology.distance(sample.columns["z"][kept])
+        # Limits that are wider than the data would add volume in which nothing could be seen.
+        ends = world.min(distance.min(initial=np.inf)), world.max(distance.max(initial=0))
+        if ends[0] < ends[1]:
+            volume *= (ends[1] ** 3 - ends[0] ** 3) / (far**3 - near**3)
+            near, far = ends
         shells = Shells.through(distance, near, far, volume, sample.cosmology.h, world)
         places = shells.places(distance)
         columns["fading"] = _in_block(np.maximum(_fading(sample), distance), kept)
@@ -139,16 +146,18 @@ def _in_block(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return column
 
 
-def _from_weights(
-    sample: Sample, footprint: Footprint, volume: float
-) -> tuple[np.ndarray | None, float]:
+def _mask_weights(sample: Sample, footprint: Footprint) -> np.ndarray | None:
     """A mask's weights are losses too. They take members from a cluster, but not the cluster."""
-    whole = footprint.unweighted().area
-    if footprint.area > 0.98 * whole:
-        return None, volume
+    if footprint.area > 0.98 * footprint.unweighted().area:
+        return None
     ra, dec = (sample.columns[name][sample.kept] for name in ("ra", "dec"))
-    weights = np.clip(footprint.weights(sky.unit_vectors(ra, dec)), LEAST_COMPLETENESS, 1)
-    return weights, volume * whole / footprint.area
+    return np.clip(footprint.weights(sky.unit_vectors(ra, dec)), LEAST_COMPLETENESS, 1)
+
+
+def _unweighted_over(area: float | None, footprint: Footprint) -> float:
+    """An area that the user gives is taken for the nearer of the mask's two."""
+    weighted, whole = footprint.area, footprint.unweighted().area
+    return 1 if area is not None and area > (weighted + whole) / 2 else whole / weighted
 
 
 def _check_weighed(sample: Sample, progress: Progress) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fofmpi.parallel.world import World
 
-# Between the centres of shells. Across a step of 0.15, the faintest galaxy seen changes by 0.35 mag.
+# Between the centres of shells. Across a step of 0.15, the survey's depth changes by 0.35 mag.
 LEAST_LOG_STEP, FEWEST_GALAXIES = 0.15, 500
 LEAST_VOLUME = 2e5  # (Mpc/h)³; in less, walls and voids move masses by more than depth does
 MOST_WEIGHT = 1000  # that a faint group is given for those like it which are too far to be seen

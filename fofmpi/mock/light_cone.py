@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fofmpi import sky
-from fofmpi.constants import FULL_SKY, HIGHEST_REDSHIFT, LIGHT_SPEED
+from fofmpi.constants import FULL_SKY, HIGHEST_REDSHIFT, LIGHT_SPEED, LOWEST_PHOTO_Z
 from fofmpi.errors import InputError
 from fofmpi.kernels.cone import Cone
 from fofmpi.mock.galaxy_box import GalaxyBox
@@ -66,7 +66,7 @@ def expected_galaxies(box: GalaxyBox, survey: Survey, world: World) -> float:
 
 class LightCone:
     def __init__(self, box: GalaxyBox, survey: Survey, world: World) -> None:
-        self.survey, self.world = survey, world
+        self.survey, self.world, self._cosmology = survey, world, box.cosmology
         self.box_rows = world.sum(len(box.columns["abs_mag"]))
         galaxies = true_groups(box, world) | flux_reach(box, survey, world)
         galaxies |= {
@@ -147,6 +147,13 @@ class LightCone:
             photo_z = z + scatter * (1 + z) * self._streams(images, "photo-z").normal("photo-z")
             # The error is stated for the estimate, or it would give the true redshift away.
             found |= {"photo_z": photo_z, "photo_z_error": scatter * (1 + photo_z)}
+            # What an observer works out for a lost galaxy rests on the estimate too.
+            implied = app_mag - self._cosmology.distance_modulus(
+                np.maximum(photo_z, LOWEST_PHOTO_Z)
+            )
+            fading = np.where(images[2], 0, implied - found["abs_mag"])
+            found["abs_mag"] += fading
+            found["stellar_mass"] *= 10 ** (-0.4 * fading)
             found["z"] = np.where(images[2], z, np.nan)
         return found
 

@@ -70,6 +70,8 @@ def calibrate(
     with start_job("calibrate", [table, *options.values()], output, overwrite, comm) as job:
         chosen = CalibrateOptions.from_keywords(options)
         chosen = replace(chosen, neighbours=chosen.method != "halo", min_members=2)
+        if chosen.photo_z is not None:
+            job.progress.warn("A calibration learns from spectroscopic galaxies alone.")
         found = find(table, chosen, _in_memory(job))
         shared = {name: getattr(chosen, name) for name in TruthOptions.names()}
         # Groups near the limits stay in, since the survey's will be calibrated too.

@@ -27,6 +27,8 @@ def _unwrapped(ra: np.ndarray) -> np.ndarray:
 def sky_and_cone(galaxies: Values, colour: np.ndarray, label: str, colours: str) -> Figure:
     """Points are drawn in the order given, so the last are on top."""
     ra, dec, z = _unwrapped(galaxies["ra"]), galaxies["dec"], galaxies["z"]
+    placed = ~np.isnan(z)  # a lost galaxy has no redshift
+    ra, dec, z, colour = (it[placed] for it in (ra, dec, z, colour))
     figure = Figure((11, 4.4), layout="constrained")
     low, high = np.nanpercentile(colour, [0.5, 99.5])
     look: Any = {

@@ -14,7 +14,13 @@ from fofmpi.io.table import InputTable
 from fofmpi.options import flag
 from fofmpi.progress import Progress
 
-_POSSIBLE = {"mass": (0, 1e17), "mag": (-35, 0), "app_mag": (0, 90), "k": (-9, 9)}
+_POSSIBLE = {
+    "mass": (0, 1e17),
+    "mag": (-35, 0),
+    "app_mag": (0, 90),
+    "k": (-9, 9),
+    "z_error": (-1, 0.9),
+}
 _FILLER = re.compile(r"9\.9+|99+\.?9*")
 
 
@@ -160,8 +166,9 @@ class Checker:
             )
         if not logarithm and 0 < highest < 1e4:
             self.progress.warn(
-                f"{self._runs('mass', mass)}, which is small for M☉. Centres are unaffected, but "
-                "total stellar masses are plain sums. If it is a logarithm, add --mass-scale log."
+                f"{self._runs('mass', mass)}, which is small for M☉. It is added up as it stands, "
+                "for total stellar masses and any halo masses. If it is a logarithm, add "
+                "--mass-scale log."
             )
 
     def magnitudes(self, role: str, values: np.ndarray) -> None:

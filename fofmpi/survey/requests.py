@@ -60,6 +60,7 @@ def standard_converters(log_mass: bool, h: float) -> dict[str, Converter]:
         "app_mag": reader.as_magnitudes(),
         "k": reader.as_magnitudes(),
         "z_error": reader.as_redshift_error,
+        "photo_app_mag": reader.as_magnitudes(),
         "photo_z": reader.scaled_to(""),
         "photo_z_error": reader.as_redshift_error,
         "cz_error": lambda values, unit: reader.as_redshift_error(values, unit or "km/s"),

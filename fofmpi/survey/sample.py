@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from fofmpi.io.table import Converter, InputTable
 from fofmpi.parallel.exchange import Columns
 from fofmpi.progress import Progress
 from fofmpi.survey import columns as reader
-from fofmpi.survey import rest_frame
+from fofmpi.survey import photometric_rows, rest_frame
 from fofmpi.survey.checks import Checker
 from fofmpi.survey.depth import warn_if_shallow
 from fofmpi.survey.directions import choose_directions
@@ -34,8 +35,6 @@ from fofmpi.survey.selection import (
     magnitude_cosmology,
     modulus,
 )
-
-_NEAREST_PHOTOMETRIC = 1e-3  # the least redshift at which a magnitude is worked out
 
 
 @dataclass
@@ -116,6 +115,7 @@ def read_sample(
         directions = choose_directions(table, options.ra, options.dec, options.frame)
         requests = position_requests(directions, options) | requests
     requests |= light_requests(table, options, selection, absolute is not None) | dict(extra)
+    requests |= photometric_rows.apparent_request(table, requests)
     chosen = {role: request.column for role, request in requests.items()}
     log_mass = "mass" in chosen and reader.is_logarithm(table, chosen["mass"], options.mass_scale)
     rows = RowFilter(table, options.where)
@@ -133,29 +133,30 @@ def read_sample(
     if directions:
         directions.assemble(columns, wanted, progress)
         reading |= directions.record()
-    _check(Checker(table, chosen, progress, wanted), columns, log_mass)
+    checker = Checker(table, chosen, progress, wanted)
+    _check(checker, columns, log_mass)
     if directions:
         reading["to_cmb"] = _move_to_cmb(table, columns, chosen, options, progress) or None
     _rescale_to_h(table, columns, chosen, log_mass, cosmology)
 
-    photometric = _photometric_rows(table, columns, chosen, wanted, progress)
+    photometric = None
+    if "photo_z" in columns:
+        lacking = ~_is_redshift(columns["z"]) & ~np.isnan(columns["ra"] + columns["dec"])
+        lacking &= True if wanted is None else wanted
+        photometric = photometric_rows.usable_rows(columns, replace(checker, wanted=lacking))
     kept, reading["n_unusable"] = _usable_rows(table, columns, wanted, photometric, progress)
     if checks_quality and table.record.get("format") != "fofmpi mock":
         warn_if_shallow(columns, kept, selection, of_magnitudes, table.world, progress)
     if "app_mag" in columns and "mag" not in columns:
         z = np.where(kept, columns.get("z", 0.1), np.nan)  # without redshifts, it only ranks
-        if photometric is not None:
-            within = selection.z_min or _NEAREST_PHOTOMETRIC, selection.z_max
-            z[photometric] = np.clip(columns["photo_z"][photometric], *within)
-        columns["mag"] = (
-            columns["app_mag"] - modulus(z, cosmology, selection.k_polynomial) - columns.pop("k", 0)
-        )
+        k = columns.get("k", 0)
+        columns["mag"] = columns["app_mag"] - modulus(z, cosmology, selection.k_polynomial) - k
     usable = table.world.sum(np.count_nonzero(kept))
     selection.narrow(kept, columns)
-    if photometric is not None:  # which are cut only if they are surely beyond a redshift limit
-        z, slack = columns["photo_z"], 3 * columns["photo_z_error"]
-        nearest = np.clip(np.clip(z, selection.z_min or 0, selection.z_max), z - slack, z + slack)
-        selection.narrow(photometric, columns | {"z": nearest})
+    if photometric is not None:
+        at = partial(modulus, cosmology=of_magnitudes, k_polynomial=selection.k_polynomial)
+        photometric_rows.select(photometric, columns, selection, at, checker)
+    columns.pop("k", None)
     if not keeps_apparent:
         columns.pop("app_mag", None)
     if (count := table.world.sum(np.count_nonzero(kept))) == 0:
@@ -230,36 +231,12 @@ def _check(checker: Checker, columns: Columns, log_mass: bool) -> None:
             checker.magnitudes(role, columns[role])
     if "z_error" in columns:
         checker.redshift_errors(columns["z_error"])
+        columns["z_error"] = checker.without_fillers("z_error", columns["z_error"])
     if "cz_error" in columns:
         columns["z_error"] = columns.pop("cz_error")
     for role in ("mag", "app_mag", "k", *(() if log_mass else ("mass",))):
         if role in columns:
             columns[role] = checker.without_fillers(role, columns[role])
-
-
-def _photometric_rows(
-    table: InputTable,
-    columns: Columns,
-    chosen: dict[str, str],
-    wanted: np.ndarray | None,
-    progress: Progress,
-) -> np.ndarray | None:
-    """Mark the wanted rows that have a position and a photometric redshift, and no other."""
-    if "photo_z" not in columns:
-        return None
-    z, error = columns["photo_z"], columns["photo_z_error"]
-    lacking = ~_is_redshift(columns["z"]) & ~np.isnan(columns["ra"] + columns["dec"])
-    lacking &= True if wanted is None else wanted
-    Checker(table, chosen, progress, lacking).photometric(z, error)
-    # An error may scatter one a little below 0. Lower values, and 0 itself, are fillers.
-    rows = lacking & (z != 0) & (z > -np.minimum(5 * error, 0.5)) & (z <= HIGHEST_REDSHIFT)
-    rows &= (error > 0) & (error < 1)
-    if table.world.sum(np.count_nonzero(rows)) == 0:
-        progress.warn(
-            f'No row that lacks a redshift has one in "{chosen["photo_z"]}" with an error from 0 '
-            f'to 1 in "{chosen["photo_z_error"]}", so --photo-z adds nothing.'
-        )
-    return rows
 
 
 def _is_redshift(z: np.ndarray) -> np.ndarray:

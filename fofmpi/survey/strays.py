@@ -56,8 +56,8 @@ def _end_of_the_rest(
     progress.warn(
         f"{who} far {side} the rest, which {verb} at z = {rest:.4g}: {place}, has "
         f"z = {last[0]:.4g}. That makes the volume {ratio:.3g} times as large, and lengths in mean "
-        f"separations {ratio ** (1 / 3) - 1:.1%} longer. To leave {them} out, add "
-        f"--z-{flag} {limit:g}."
+        f"separations {ratio ** (1 / 3) - 1:.1%} longer. Any halo masses grow with the volume. "
+        f"To leave {them} out, add --z-{flag} {limit:g}."
     )
     return rest
 

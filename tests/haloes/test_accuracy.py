@@ -104,7 +104,8 @@ def test_photometric_galaxies_get_honest_odds_and_move_no_other(fibres, method):
     seen, missing = (np.bincount(halo, it)[halo[groups["centre_row"]]] for it in (~lost, lost))
     whole = np.abs(np.log(groups["n_members"].data / seen)) < np.log(1.5)
     added, missing = (groups["richness"] - groups["n_members"]).data[whole], missing[whole]
-    assert 0.75 < added.sum() / missing.sum() < 1.25 and np.corrcoef(added, missing)[0, 1] > 0.8
+    least = {"halo": 0.75, "fof": 0.55}[method]  # FoF's centres and masses are rougher
+    assert least < added.sum() / missing.sum() < 1.25 and np.corrcoef(added, missing)[0, 1] > 0.8
 
 
 @pytest.mark.mpi

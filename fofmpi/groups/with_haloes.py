@@ -70,7 +70,7 @@ class HaloSteps:
                 )
         if self._photometric:
             with stage("photo-z"):
-                self._place_photometric(linked, columns)
+                self._place_photometric(linked, columns, job)
         with stage("write"):
             _warn_of_far_giants(
                 linked, columns["z"], self._weighed.galaxies["halo_mass"], self.setting, job
@@ -78,7 +78,7 @@ class HaloSteps:
             self._write_galaxies(linked, columns, writer)
             self._write_shells(job)
 
-    def _place_photometric(self, linked: Linked, columns: Columns) -> None:
+    def _place_photometric(self, linked: Linked, columns: Columns, job: Job) -> None:
         centrals, ladder = self._weighed.centrals, self._weighed.ladder
         assert centrals is not None and ladder is not None
         index = centrals.pop("index")
@@ -88,6 +88,12 @@ class HaloSteps:
         columns["richness"] = np.zeros(len(linked.labels))
         columns["richness"][index] = placed.members
         self._photometric = placed.galaxies
+        if placed.weighty:
+            job.progress.warn(
+                f"{placed.weighty:,} photometric galaxies would each add half or more to the total "
+                "of their likely group. halo_mass counts spectroscopic members alone, so it is too "
+                "low for those groups, and a cluster that has lost its central may be in pieces."
+            )
         labels = placed.galaxies["group_id"]
         self.record["n_photometric"], self.record["n_photometric_likely"] = self.setting.world.sum(
             [len(labels), np.count_nonzero(placed.galaxies["p_member"] > 0.5)]

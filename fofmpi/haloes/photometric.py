@@ -30,6 +30,7 @@ _HOSTS_A_BATCH = 1 << 16
 class Placed:
     galaxies: Columns  # `group_id`, `halo_mass`, `p_member` and `p_satellite` of each
     members: np.ndarray  # for each central, the sum of their probabilities
+    weighty: int  # over all ranks: the likely members that would add half to their group's total
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,11 @@ def place_photometric(
     distance = setting.universe.cosmology.distance(_within(both["z"], setting))
     domain = Domain(both["ra"], both["dec"], distance, reach, np.zeros(1), setting.world)
     placed, members = _place(domain, domain.route.send_all(both), light, ladder, setting)
+    weighty = domain.route.send_back(placed.pop("weighty"))[hosts:]
     return Placed(
         {name: domain.route.send_back(column)[hosts:] for name, column in placed.items()},
         domain.route.send_back(members)[:hosts],
+        setting.world.sum(np.count_nonzero(weighty)),
     )
 
 
@@ -102,6 +105,9 @@ def _place(
     placed["halo_mass"][rows] = solar_masses(
         ladder.sizes_at(*(both[it][host[best]] for it in ("total", "z")))
     )
+    own = light.total({it: both[it][rows] for it in ("total", "modulus")}, both["z"][host[best]])
+    placed["weighty"] = np.zeros(count, bool)
+    placed["weighty"][rows] = (chance[best] > 0.5) & (own > both["total"][host[best]] / 2)
     return placed, members
 
 

@@ -47,7 +47,9 @@ def _reliability_diagram(name: str, happened: np.ndarray, matcher: Matcher) -> S
     units = np.rint(stated.astype(float) / FRACTION_UNIT).astype(np.int64)
     sums = np.zeros((3, matcher.regions, len(BINS.probability)), np.int64)
     places = matcher.of_true_central(own["region"])[used], tenth
-    for total, values in zip(sums, (1, units, happened[used].astype(np.int64)), strict=True):
+    for total, values in zip(
+        sums, (np.ones_like(units), units, happened[used].astype(np.int64)), strict=True
+    ):
         np.add.at(total, places, values)
     galaxies, expected, observed = (jackknife_samples([it], matcher.world) for it in sums)
     if not galaxies.any():  # friends-of-friends gives p_member to photometric rows alone

@@ -98,6 +98,7 @@ def run(bench):
         with warnings.catch_warnings(action="ignore"):
             accuracy(bench, runpy.run_path(REFERENCE / "halo_finder.py")["find"])
             published_masses(bench)
+            photometric(bench)
     else:
         print("  accuracy is not measured: the plain finder or the public catalogues are not here")
     speed(bench)
@@ -108,7 +109,7 @@ def accuracy(bench, plain_finder):
     millennium = fofmpi.make_mock(DATA / "mini_millennium_z0.csv", box_size=62.5, seed=SEED)
     cones = [it for _, it in pd.read_parquet(DATA / "eco_cones.parquet").groupby("cone")]
     sets = {f"synthetic {n}": [of_mock(synthetic, sample=n)] for n in (2, 6)}
-    sets |= {f"mini-Millennium {n}": [of_mock(millennium, sample=n, sigma8=0.9)] for n in (2, 6)}
+    sets |= {f"mini-Millennium {n}": [of_mock(millennium, sample=n)] for n in (2, 6)}
     sets["ECO"] = eco = [of_cone(cone) for cone in cones]
     peers = {name: [it.plain(plain_finder) for it in surveys] for name, surveys in sets.items()}
 
@@ -156,6 +157,7 @@ def accuracy(bench, plain_finder):
         measure = f"learnt on synthetic {n} over no calibration, {name}"
         bench.report(measure, ratio(ours, pooled(sets[name])), "≤ 1.05", ours)
     flux_limited(bench, of_mock(synthetic), teacher)
+    by_science(bench, synthetic)
 
 
 def eco_options(cones):
@@ -177,8 +179,8 @@ def side_by_side(cones):
 def flux_limited(bench, survey, teacher):
     ours = survey.verdict(survey.find())
     cells = {}
-    for b_perp in (0.04, 0.05, 0.06, 0.07, 0.085):
-        for b_par in (0.6, 0.9, 1.3, 2.0):
+    for b_perp in (0.03, 0.04, 0.05, 0.06, 0.07):
+        for b_par in (0.9, 1.3, 2.0, 3.0):
             found = fofmpi.find_groups(survey.table, flux_limited=True, b_perp=b_perp, b_par=b_par)
             cells[b_perp, b_par] = survey.judge(survey.column(found, "group_id"), np.nan)
     cell, best = min(cells.items(), key=lambda it: it[1].misplaced.mean())
@@ -189,9 +191,50 @@ def flux_limited(bench, survey, teacher):
 
 
 def published_masses(bench):
-    """ECO DR1's are matched to total luminosity too, but for FoF groups, 280m and H0 = 70."""
+    """ECO DR1's are matched too, but to the luminosities of its FoF groups."""
     table = pd.read_csv(DATA / "eco_dr1.csv")
-    print(table.describe().T.to_string())
+    options = {"method": "halo", "h0": 100, "distance": "hubble", "volume": 192351.36}
+    for definition in ("200c", "200m"):
+        found = fofmpi.find_groups(table, mass_definition=definition, **options).galaxies
+        offset = np.log10(found["halo_mass"].data) - table["LOGMH"].to_numpy()
+        central = found["is_central"].data & (table["FC"] == 1)
+        rich = np.bincount(found["group_id"])[found["group_id"]] >= 3
+        for name, rows in (("all centrals", central), ("three or more", central & rich)):
+            low, median, high = np.quantile(offset[rows], [0.16, 0.5, 0.84])
+            detail = f"scatter {(high - low) / 2:.2f} dex, of {rows.sum()}"
+            bench.report(f"log M{definition} less ECO DR1's LOGMH, {name}", median, "", detail)
+
+
+def by_science(bench, mock):
+    """The figures that say which method suits which science."""
+    methods = {name: {"preset": name} for name in ("environment", "cosmography", "followup")}
+    keys = "misplaced completeness reliability true_fragmented true_merged satellite_completeness"
+    keys += " satellite_purity halo_mass_bias halo_mass_scatter mass_bias mass_inefficiency"
+    for name, options in (methods | {"halo": {"method": "halo"}}).items():
+        found = fofmpi.find_groups(mock, sample=4, halo_masses=True, **options)
+        scores = fofmpi.evaluate(found, mock).summary
+        print(f"  sample 4, {name}:", ", ".join(f"{it} {scores[it]:.3f}" for it in keys.split()))
+
+
+def photometric(bench):
+    for error in (0.01, 0.03):
+        mock = fofmpi.make_mock(seed=SEED, area=2000, fibre_collision=55, photo_z_error=error)
+        columns = {"photo_z": "photo_z", "photo_z_error": "photo_z_error"}
+        found = fofmpi.find_groups(mock, method="halo", **columns)
+        labels, lost, central = (
+            found.galaxies[it].data for it in ("group_id", "is_photometric", "is_central")
+        )
+        halo = np.unique(mock.galaxies["true_group"], return_inverse=True)[1]
+        halo_of_group = np.zeros(len(halo), int)
+        halo_of_group[labels[central]] = halo[central]
+        placed = lost & (labels >= 0)
+        right = halo[placed] == halo_of_group[labels[placed]]
+        gap = worst_tenth(found.galaxies["p_member"].data[placed], right)
+        groups = found.groups[found.groups["n_members"] >= 5]
+        added = (groups["richness"] - groups["n_members"]).sum()
+        share = added / np.bincount(halo, lost)[np.unique(halo[groups["centre_row"]])].sum()
+        detail = f"richness adds {share:.2f} of what groups of 5 or more have lost"
+        bench.report(f"photometric p_member at an error of {error}, worst tenth", gap, "", detail)
 
 
 def speed(bench):

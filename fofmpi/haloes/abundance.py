@@ -67,14 +67,21 @@ class Ladder:
         """The share of their satellites that the survey has, if their haloes are of this size."""
         return self._coverage.share_seen(self._order.take(hosts), size)
 
-    def match(self, counted: np.ndarray, hosts: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def match(
+        self,
+        counted: np.ndarray,
+        hosts: np.ndarray,
+        units: np.ndarray,
+        credit: np.ndarray | float = 1,
+    ) -> np.ndarray:
         """Return every galaxy's halo size: that of its group if it is a host, else its own.
 
         `counted` marks the centrals that this rank owns. The `hosts` have satellites that weigh
-        `units`, with those that were not seen. This is collective.
+        `units`, with those that were not seen, and their totals count `credit` times. This is
+        collective.
         """
         self.total = total = self.weight.copy()
-        total[hosts] += (units * WEIGHT_UNIT).astype(np.float32)
+        total[hosts] = (total[hosts] + units * WEIGHT_UNIT) * credit
         worth = _NONE
         if "completeness" in self._columns:
             # A lost galaxy takes a single with it, but hardly moves a cluster.

@@ -9,7 +9,7 @@ import numpy as np
 
 from fofmpi.constants import LIGHT_SPEED
 from fofmpi.haloes.abundance import Ladder, merit_of
-from fofmpi.haloes.search import Haloes, build_hosts, velocity_variance
+from fofmpi.haloes.search import RULES, Haloes, build_hosts, velocity_variance
 from fofmpi.haloes.setting import Setting
 from fofmpi.kernels.hosts import CLAIM_DTYPE
 from fofmpi.parallel.domains import Domain
@@ -84,7 +84,9 @@ class Assignment:
             host.take(guests), [np.ones(len(guests), np.int64), self.ladder.units(guests), speed]
         )
         seen = self.ladder.seen(hosts, haloes.size.take(hosts))
-        haloes.size = self.ladder.match(self.is_own & alone, hosts, units / seen)
+        # Of two groups with one total, the richer is the heavier.
+        credit = np.cbrt(1 + count / seen / RULES.trust)
+        haloes.size = self.ladder.match(self.is_own & alone, hosts, units / seen, credit)
         own = self.is_own.take(hosts)
         haloes.rate = self.ladder.satellite_rate(hosts[own], (count / seen)[own])
         haloes.satellites, haloes.motion = np.zeros((2, len(host)), np.float32)

@@ -1,8 +1,7 @@
-"""Assign galaxies once more, with odds that a mock has corrected.
+"""Assign galaxies again, with odds that a mock has corrected.
 
-The observables are those of the plain assignment, which stay fixed: a model that fed on its own
-results would drift from what it was taught. All are ratios, so they hold for any H0, magnitude
-zero point or density.
+Each model is applied once, to the groups that came before it: one that fed on its own results would
+drift from what it was taught. All observables are ratios, so they hold for any H0 or zero point.
 """
 
 from __future__ import annotations
@@ -19,7 +18,6 @@ from fofmpi.haloes.search import RULES
 from fofmpi.kernels.hosts import sweep_pairs
 from fofmpi.parallel.exchange import Columns
 
-MODELS = ("host_odds", "satellite_odds", "member_odds")
 SURROUNDINGS = 2.2  # r200, within which neighbours are counted
 SURE = 20.0  # a satellite with such odds hosts nothing, so that a clump costs no list of pairs
 CORE = 0.6  # r200, within which few galaxies are interlopers
@@ -44,40 +42,40 @@ class Models(Protocol):
         """That of the mock's satellites, in v200: as recorded, or as has just been measured."""
 
     def model(self, name: str, examples: Examples) -> Quadratic:
-        """One of `MODELS`: read from a calibration, or learnt from these examples. Collective."""
+        """One that is read from a calibration, or learnt from these examples. Collective."""
 
 
 def reassign(assignment: Assignment, rows: np.ndarray, models: Models) -> Columns:
     """Return each galaxy's probabilities. `rows` are the input rows, by rank."""
     _match_speeds(assignment, models)
     assignment.kernel.forget()
-    around = _Surroundings(assignment)
-    near = around.pairs["radius"] < RULES.reach
-    pairs = around.pairs = {name: column[near] for name, column in around.pairs.items()}
-    host, guest = pairs["host"], pairs["guest"]
-
-    def corrected(name: str, examples: Examples) -> np.ndarray:
-        change = models.model(name, examples).predict(examples.observe, len(examples.start))
-        return examples.start + change
-
-    start = np.log(np.maximum(pairs["odds"], 3e-4), dtype=np.float64)
-    examples = Examples(around.of_pairs, rows[guest], rows[host], start, around.central[host])
-    odds = np.exp(np.clip(corrected("host_odds", examples), -20, 20)).astype(np.float32)
-    assignment.settle(partial(sweep_pairs, host, guest, odds))
-    assignment.weigh()
+    # The second model sees as hosts the galaxies that the first has set free.
+    for name in ("first_host_odds", "second_host_odds"):
+        around = _Surroundings(assignment)
+        host, guest = around.pairs["host"], around.pairs["guest"]
+        start = np.log(np.maximum(around.pairs["odds"], 3e-4), dtype=np.float64)
+        examples = Examples(around.of_pairs, rows[guest], rows[host], start, around.central[host])
+        odds = np.exp(np.clip(_corrected(models, name, examples), -20, 20)).astype(np.float32)
+        assignment.settle(partial(sweep_pairs, host, guest, odds))
+        assignment.weigh()
 
     host, own = assignment.haloes.host, assignment.is_own
     total = assignment.mirror.refresh(assignment.claims["total"].astype(np.float64))
     best, joined = assignment.claims["best"], host != assignment.index
     observe = partial(around.of_galaxies, total, best, host)
     examples = Examples(observe, rows, rows[host], np.log(total + 0.003), own)
-    satellite = logistic(corrected("satellite_odds", examples))
+    satellite = logistic(_corrected(models, "satellite_odds", examples))
     start = np.log((best + 0.003) / (np.maximum(total - best, 0) + 0.1 * best + 0.003))
     examples = Examples(observe, rows, rows[host], start, own & joined)
     member = np.where(
-        joined, satellite * logistic(corrected("member_odds", examples)), 1 - satellite
+        joined, satellite * logistic(_corrected(models, "member_odds", examples)), 1 - satellite
     )
     return {"p_member": member.astype(np.float32), "p_satellite": satellite.astype(np.float32)}
+
+
+def _corrected(models: Models, name: str, examples: Examples) -> np.ndarray:
+    change = models.model(name, examples).predict(examples.observe, len(examples.start))
+    return examples.start + change
 
 
 def _match_speeds(assignment: Assignment, models: Models) -> None:
@@ -98,8 +96,8 @@ def _match_speeds(assignment: Assignment, models: Models) -> None:
         usual = models.usual_speed(measured := total / max(count, 1))
         if not usual or not count or measured == usual:
             return
-        # Few satellites say little, so they count against some that are as usual.
-        wanted = (assignment.stretch * measured / usual) ** (count / (count + _DOUBT))
+        # Speeds have a scatter of their own, and few groups say little, so it goes only part way.
+        wanted = (assignment.stretch * measured / usual) ** (0.75 * count / (count + _DOUBT))
         assignment.stretch_by(float(np.clip(wanted, 1 / MOST_STRETCH, MOST_STRETCH)))
         assignment.iterate(1)
 
@@ -114,7 +112,7 @@ class _Surroundings:
         hosts = assignment.index[(self.central | doubtful) & (haloes.size > 0)]
         pairs = assignment.kernel.pairs(hosts, SURROUNDINGS)
         own = assignment.is_own[pairs["guest"]]
-        self.pairs = pairs = {name: column[own] for name, column in pairs.items()}
+        pairs = {name: column[own] for name, column in pairs.items()}
         radius, speed = (pairs[name].astype(np.float64) ** 2 for name in ("radius", "speed"))
         pairs["wide"] = np.exp(-radius / (2 * 1.2**2) - speed / (2 * 0.9**2))
         pairs["near"] = np.exp(-radius / (2 * 0.5**2) - speed / (2 * 0.8**2))
@@ -126,6 +124,8 @@ class _Surroundings:
         totals[:, named] = sums * _UNIT
         pulls = pairs["wide"] * self.central[pairs["host"]]
         self.haloes = mirror.refresh(np.bincount(pairs["guest"], pulls, count))
+        within = pairs["radius"] < RULES.reach
+        self.pairs = {name: column[within] for name, column in pairs.items()}
 
         self.log_size, self.log_own = (
             np.log(np.maximum(it, 1e-3), dtype=np.float64)

@@ -19,7 +19,7 @@ from fofmpi.quality.truth import Truth
 MOST_GALAXIES, FEWEST_SATELLITES = 300_000, 300
 # On the observables and on their products. A halo recurs in every copy of its box, so a mock holds
 # fewer lessons than rows, and these are strong.
-RIDGES = {"host_odds": (10.0, 2000.0), "satellite_odds": (1.0, 30.0), "member_odds": (1.0, 30.0)}
+RIDGES = {"host": (10.0, 1500.0), "satellite": (1.0, 30.0), "member": (1.0, 30.0)}
 _ROUNDS = 30
 
 
@@ -51,7 +51,7 @@ class Teacher:
         chosen = np.flatnonzero(examples.typical & self._chosen(examples.guest))
         known = {it: getattr(examples, it)[chosen] for it in ("guest", "host", "start")}
         gathered = self._on_root(known | examples.observe(chosen))
-        model = self._world.on_root(lambda: self._fit(name, gathered))
+        model = self._world.on_root(lambda: self._fit(name.split("_")[-2], gathered))
         self.datasets |= {
             f"{name}/{it}": Dataset(getattr(model, it), column) for it, column in MEMBERSHIP.items()
         }
@@ -68,15 +68,15 @@ class Teacher:
         order = np.lexsort([joined["host"], joined["guest"]])
         return {name: column[order] for name, column in joined.items()}
 
-    def _fit(self, name: str, observed: Columns) -> Quadratic:
+    def _fit(self, kind: str, observed: Columns) -> Quadratic:
         guest, host, start = (observed.pop(it) for it in ("guest", "host", "start"))
         place = np.searchsorted(self._truth["guest"], guest) % len(self._truth["guest"])
         used, central = self._truth["guest"][place] == guest, self._truth["host"][place]
-        outcome = central != guest if name == "satellite_odds" else central == host
-        if name == "host_odds":
+        outcome = central != guest if kind == "satellite" else central == host
+        if kind == "host":
             # A satellite whose central is not on offer is misplaced whatever is chosen for it.
             used &= (central == guest) | (np.bincount(place, outcome & used)[place] > 0)
-        elif name == "member_odds":
+        elif kind == "member":
             used &= central != guest
         if np.count_nonzero(outcome[used]) < FEWEST_SATELLITES / 3:
             raise InputError(
@@ -88,7 +88,7 @@ class Teacher:
         scale = np.maximum(found.std(axis=1), 1e-3)
         model = Quadratic(np.array(list(observed), "S"), found.mean(axis=1), scale, low, high, low)
         design = np.array(list(model.terms(dict(zip(observed, found, strict=True))))).T
-        penalty = np.where(np.arange(design.shape[1]) <= len(found), *RIDGES[name])
+        penalty = np.where(np.arange(design.shape[1]) <= len(found), *RIDGES[kind])
         weights = _fit_choices(design, start[used], outcome[used], place[used], penalty)
         return replace(model, weights=weights)
 

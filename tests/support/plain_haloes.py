@@ -26,7 +26,7 @@ def find(ra, dec, z, weight, volume, z_range, errors=0.0):
     matched = matcher(volume, z_range)
     for _ in range(5):
         is_central = central == rows
-        totals = np.where(is_central, np.bincount(central, weight, len(z)), weight) / weight.max()
+        totals = np.where(is_central, credited(central, weight), weight) / weight.max()
         mass = matched(totals, totals[is_central])
         measured = np.count_nonzero(~is_central) / mass[is_central].sum()
         rate = (measured + len(z) / volume / UNIVERSE.matter_density) / 2
@@ -48,9 +48,14 @@ def find(ra, dec, z, weight, volume, z_range, errors=0.0):
                 if odds > max(best[guest], 1):
                     chosen[guest], best[guest] = host, odds
         central = chosen
-    totals = np.bincount(central, weight, len(z)) / weight.max()
+    totals = credited(central, weight) / weight.max()
     member = np.where(central == rows, 1, best) / (1 + total)
     return central, matched(totals[central], totals[central == rows]), member, total / (1 + total)
+
+
+def credited(central, weight):
+    satellites = np.bincount(central, minlength=len(central)) - 1
+    return np.bincount(central, weight, len(central)) * np.cbrt(1 + satellites / 8)
 
 
 def matcher(volume, z_range):

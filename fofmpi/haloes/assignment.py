@@ -45,8 +45,8 @@ class Assignment:
         self._verdicts = np.full(len(self.order), -1, np.int8)
         self._verdicts[self.mirror.ghosts] = 0
         self.is_own = self._verdicts < 0
-        nothing, all_seen = np.zeros(len(self.order), np.float32), np.ones(len(self.order), "f4")
-        self.haloes = Haloes(nothing, nothing, nothing, all_seen, nothing, self.index)
+        size, satellites, motion = (np.zeros(len(self.order), np.float32) for _ in range(3))
+        self.haloes = Haloes(size, satellites, motion, np.ones_like(size), size, self.index.copy())
         self.stretch = 1.0
         self.weigh()
 
@@ -75,7 +75,8 @@ class Assignment:
     def weigh(self) -> None:
         """Add up each group, wherever its members are, and match its mass."""
         haloes = self.haloes
-        haloes.host = host = self.claims["host"].copy()
+        host = haloes.host
+        host[:] = self.claims["host"]
         alone = host == self.index
         guests = np.flatnonzero(self.is_own & ~alone)
         z, z_host = (self._z.take(self.order.take(it)) for it in (guests, host.take(guests)))
@@ -89,7 +90,7 @@ class Assignment:
         haloes.size = self.ladder.match(self.is_own & alone, hosts, units / seen, credit)
         own = self.is_own.take(hosts)
         haloes.rate = self.ladder.satellite_rate(hosts[own], (count / seen)[own])
-        haloes.satellites, haloes.motion = np.zeros((2, len(host)), np.float32)
+        haloes.satellites[:] = haloes.motion[:] = 0
         haloes.satellites[hosts], haloes.motion[hosts] = count, motion * _SPEED_UNIT
         haloes.seen[hosts] = seen
         self.stretch_by(self.stretch)

@@ -23,7 +23,8 @@ class Coverage:
     def __init__(self, columns: Columns, setting: Setting) -> None:
         self._columns, self._setting = columns, setting
         # Looking at a mask is slow, so what it showed is kept until a halo's size has changed.
-        self._angle, self._on_sky = np.zeros((2, len(columns["z"])), np.float32)
+        is_mask = setting.footprint is not None and setting.footprint.has_small_holes
+        self._angle, self._on_sky = np.zeros((2, len(columns["z"]) * is_mask), np.float32)
 
     def share_seen(self, rows: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Of the satellites of haloes of these sizes, centred on these rows."""
@@ -50,12 +51,20 @@ class Coverage:
         if isinstance(footprint, Outline):  # which knows only how far its edge is
             edge = np.radians(self._columns["edge_distance"][rows])
             return (angle[:, None] * _PLACES[0] < edge[:, None]).mean(axis=1)
-        changed = np.flatnonzero(np.abs(self._angle[rows] - angle) > _CHANGE * angle)
-        for part in np.split(changed, range(_BATCH, len(changed), _BATCH)):
-            ra, dec = (self._columns[name][rows[part]] for name in ("ra", "dec"))
-            self._angle[rows[part]] = angle[part]
-            self._on_sky[rows[part]] = _on_the_sky(ra, dec, angle[part], footprint)
+        if not footprint.has_small_holes:
+            return self._look(rows, angle, footprint)
+        changed = np.abs(self._angle[rows] - angle) > _CHANGE * angle
+        self._angle[rows[changed]] = angle[changed]
+        self._on_sky[rows[changed]] = self._look(rows[changed], angle[changed], footprint)
         return self._on_sky[rows]
+
+    def _look(self, rows: np.ndarray, angle: np.ndarray, footprint: Footprint) -> np.ndarray:
+        shares = np.empty(len(rows))
+        for start in range(0, len(rows), _BATCH):
+            part = slice(start, start + _BATCH)
+            ra, dec = (self._columns[name][rows[part]] for name in ("ra", "dec"))
+            shares[part] = _on_the_sky(ra, dec, angle[part], footprint)
+        return shares
 
 
 def reaches_z_limit(z: np.ndarray, mass: np.ndarray, setting: Setting) -> np.ndarray:

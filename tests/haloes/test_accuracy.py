@@ -108,11 +108,30 @@ def test_photometric_galaxies_get_honest_odds_and_move_no_other(fibres, method):
     assert least < added.sum() / missing.sum() < 1.25 and np.corrcoef(added, missing)[0, 1] > 0.8
 
 
+def test_photometric_rows_need_only_an_apparent_magnitude(fibres):
+    table = fibres[2].galaxies.copy()
+    lost, options = np.isnan(table["z"]), {"method": "halo", "sample": 4, "mass": "none"}
+    given = find(table, **options, **PHOTOMETRIC)
+    table["abs_mag"][lost] = np.nan
+    derived = find(table, **options, **PHOTOMETRIC)
+    assert given.meta["n_photometric_likely"] > 500 and "may be in pieces" in warned(given)
+    np.testing.assert_allclose(derived.groups["richness"], given.groups["richness"], rtol=1e-3)
+    del table["app_mag"]
+    assert "have no magnitude to hold against" in warned(find(table, **options, **PHOTOMETRIC))
+
+
+def test_a_mock_with_lost_galaxies_can_be_reported(tmp_path):
+    options = {"box_size": 40, "faintest": -19, "area": 100, "z_max": 0.1, "fibre_collision": 100}
+    mock = fofmpi.make_mock(None, tmp_path / "mock.h5", photo_z_error=0.02, **options)
+    assert "<img" in fofmpi.make_report(mock, tmp_path / "report").read_text()
+
+
 @pytest.mark.mpi
 def test_the_command_gives_every_galaxy_of_gama_a_group_a_mass_and_its_odds(data, tmp_path):
     flags = "--method", "halo", "--flux-limit", 19.65, "--footprint", "rect:129,141,-2,3"
     done = launch.fofmpi("find", data / "gama_g09.dat", *flags, "-o", tmp_path / "g.h5", ranks=2)
     assert "M200c matched to total light" in done.stdout and "flux-limited" in done.stdout
+    assert "where the survey thins out" in done.stderr
     found = fofmpi.read(tmp_path / "g.h5")
     galaxies = found.galaxies
     assert (galaxies["group_id"] >= 0).all() and galaxies["halo_mass"].min() > 1e9

@@ -146,3 +146,20 @@ def test_a_kept_column_keeps_its_name_beside_ours(survey):
     found = find(survey, method="halo", keep=["halo_mass"])
     np.testing.assert_array_equal(found.galaxies["halo_mass"], survey["halo_mass"])
     assert found.galaxies[found.meta["halo_mass_column"]].min() > 1e9
+
+
+def test_limits_wider_than_the_data_do_not_move_flux_limited_masses(unseen):
+    tight, wide = (
+        find(unseen, method="halo", where="z < 0.08", **it) for it in ({"z_max": 0.08}, {})
+    )
+    inner = unseen.galaxies["z"] < 0.075
+    assert np.quantile(np.abs(log_mass(wide) - log_mass(tight))[inner], 0.99) < 0.02
+
+
+def test_a_filler_for_a_redshift_error_is_a_missing_one(survey):
+    blank, filled = (
+        find(survey | {"e": np.where(np.arange(3000) % 3, 1e-4, it)}, method="halo", z_error="e")
+        for it in (np.nan, 99.0)
+    )
+    np.testing.assert_array_equal(filled.galaxies["p_satellite"], blank.galaxies["p_satellite"])
+    assert 'Column "e" is outside' in warned(filled)

@@ -250,3 +250,14 @@ def speed(bench):
     bench.report("time a galaxy at 25 million, over that at 2.5 million", growth, "≤ 1.4", detail)
     memory = summary["total_memory_bytes"] / summary["n_rows"]
     bench.report("peak bytes a galaxy at 25 million, summed over 2 ranks", memory, "≤ 300")
+
+    with warnings.catch_warnings(action="ignore"):
+        model = fofmpi.calibrate(
+            fofmpi.make_mock(), bench.folder / "halo.h5", sample=6, method="halo"
+        )
+    arguments = "find", bench.catalogue(2_500_000), "--h0", 100, "--calibration", model.path
+    taken, summary = bench.command(*arguments, ranks=2)
+    detail = f"{summary['total_memory_bytes'] / summary['n_rows']:.0f} bytes a galaxy"
+    bench.report(
+        "with a calibration, 2.5 million, over none", taken / seconds[2_500_000], "", detail
+    )

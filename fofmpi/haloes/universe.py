@@ -1,7 +1,7 @@
 """How many haloes there are, how large, and how concentrated.
 
 These are published fitting formulae. colossus has them too, and the tests hold ours to it, but it
-takes longer to import than the halo method takes on a million galaxies.
+takes about as long to import as the halo method takes on a million galaxies.
 """
 
 from __future__ import annotations

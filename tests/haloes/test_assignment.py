@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import fofmpi
@@ -51,15 +51,12 @@ def assert_is_plain(galaxies, table, volume, errors=0.0):
     np.testing.assert_allclose(galaxies["p_satellite"], satellite, atol=1e-4)
 
 
-@settings(max_examples=10, phases=[Phase.generate])  # shrinking a failure would take minutes
-@given(
-    seed=st.integers(0, 2**32),
-    ra=st.sampled_from([0.0, 0.02, 180.0, 359.9]) | st.floats(0, 360),
-    dec=st.sampled_from([90.0, -89.9, 0.0]) | st.floats(-90, 90),
-    z=st.floats(0.03, 0.2),
-    volume=st.sampled_from([3e4, 3e5]),
-)
-def test_it_equals_the_plain_method_on_random_geometry(seed, ra, dec, z, volume):
+@pytest.mark.parametrize("seed", range(9))
+def test_it_equals_the_plain_method_on_random_geometry(seed):
+    """The first few lie across RA = 0, and on the poles."""
+    rng, awkward = np.random.default_rng(seed), [(0, 0), (359.9, 60), (0, 90), (180, -89.9)]
+    ra, dec = awkward[seed] if seed < len(awkward) else rng.uniform([0, -90], [360, 90])
+    z, volume = rng.uniform(0.03, 0.2), 10 ** rng.uniform(4.5, 5.5)
     table = clumps(seed, ra, dec, z, width=0.05 / z, cluster=40)
     assert_is_plain(find(table, volume=volume, **SETTINGS).galaxies, table, volume)
 

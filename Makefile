@@ -21,8 +21,14 @@ install: .venv/installed
 run: install
 	env mpiexec -n $(RANKS) fofmpi run -o output
 
+# Tests that start no ranks share two cores. Those that do need both to themselves.
 test: install
+ifdef TESTS
 	.venv/bin/python -m pytest $(TESTS)
+else
+	OMP_NUM_THREADS=1 .venv/bin/python -m pytest -m "not mpi" -n 2 --dist loadfile
+	.venv/bin/python -m pytest -m mpi
+endif
 
 # With another MPI:  make test-mpi MPIEXEC=mpiexec.openmpi MPI4PY_LIBMPI=libmpi.so.40
 test-mpi: install

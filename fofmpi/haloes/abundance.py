@@ -46,7 +46,6 @@ class Ladder:
         self._lowest = ladder.rung_of(max(lightest, WEIGHT_UNIT)) - 1
         self._rungs = ladder.rung_of(_HEAVIEST_GROUP) - self._lowest
         self._coverage = Coverage(columns, setting)
-        self._completeness = columns.get("completeness", _NONE)
         self._place, self._weights = _NONE, np.empty((0, 2), np.float32)
         if shells.flux_limited:
             self._place = shells.places(setting.universe.cosmology.distance(columns["z"][order]))
@@ -86,7 +85,7 @@ class Ladder:
         if "completeness" in self._columns:
             # A lost galaxy takes a single with it, but hardly moves a cluster.
             share = np.divide(self.weight, total, out=np.ones_like(total), where=total > 0)
-            worth = 1 + (1 / self._completeness[self._order] - 1) * share
+            worth = 1 + (1 / self._columns["completeness"][self._order] - 1) * share
         counts = np.zeros(self._sizes.shape, np.int64)
         ladder.tally(
             total, counted.view(np.uint8), worth, self._place, self._weights, self._lowest, counts

@@ -29,16 +29,16 @@ class Coverage:
     def share_seen(self, rows: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Of the satellites of haloes of these sizes, centred on these rows."""
         columns, setting = self._columns, self._setting
-        z, epochs = columns["z"].take(rows), setting.tables.epochs
-        epoch = (z * setting.tables.epochs_per_z).astype(np.intp)
+        z = columns["z"].take(rows)
+        radius, speed = setting.tables.scales_at(z)
         inside = np.ones(len(rows))
-        sigma = HALO_DISPERSION * size * epochs[:, 1].take(epoch) * (1 + z) / LIGHT_SPEED
+        sigma = HALO_DISPERSION * size * speed * (1 + z) / LIGHT_SPEED
         for limit in setting.z_range:
             cut = np.flatnonzero(np.abs(z - limit) < 3 * sigma)
             # The logistic curve is within 0.01 of a Gaussian's integral.
             inside[cut] -= 1 / (1 + np.exp(1.702 * np.abs(z[cut] - limit) / sigma[cut]))
         if (footprint := setting.footprint) is not None:
-            angle = size * epochs[:, 0].take(epoch) / setting.universe.cosmology.distance(z)
+            angle = size * radius / setting.universe.cosmology.distance(z)
             near = columns["edge_distance"].take(rows) < np.degrees(angle)
             cut = np.flatnonzero(near | footprint.has_small_holes)
             inside[cut] *= self._share_on_sky(rows[cut], angle[cut], footprint)
@@ -71,7 +71,7 @@ def reaches_z_limit(z: np.ndarray, mass: np.ndarray, setting: Setting) -> np.nda
     """Whether a limit is within twice the dispersion of the halo that each galaxy is in."""
     low, high = setting.z_range
     speed = np.minimum(z - low, high - z) * (LIGHT_SPEED / 2 / HALO_DISPERSION) / (1 + z)
-    speed /= setting.tables.epochs[(z * setting.tables.epochs_per_z).astype(np.intp), 1]
+    speed /= setting.tables.scales_at(z)[1]
     return speed * speed * speed * UNIT_MASS < mass
 
 

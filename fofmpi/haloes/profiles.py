@@ -33,6 +33,10 @@ class Tables:
     columns_per_root: float = (len(RADII) - 1) / LAST_RADIUS**0.5
     field: float = FIELD
 
+    def scales_at(self, z: np.ndarray) -> np.ndarray:
+        """The r200 and the v200 of a halo of size 1, from the epoch just below each redshift."""
+        return self.epochs[:, :2].T.take((z * self.epochs_per_z).astype(np.intp), axis=1)
+
 
 def build_tables(universe: HaloUniverse, z_max: float) -> Tables:
     z = np.arange(int(z_max * _EPOCHS_PER_Z) + 3) / _EPOCHS_PER_Z

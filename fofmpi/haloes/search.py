@@ -45,9 +45,7 @@ def velocity_variance(columns: Columns, usual_error: float) -> np.ndarray:
     if "z_error" not in columns:
         return np.array([usual_error**2], np.float32)
     error = LIGHT_SPEED * columns["z_error"] / (1 + columns["z"])
-    return (np.where(np.isfinite(error), np.minimum(error, LIGHT_SPEED), usual_error) ** 2).astype(
-        np.float32
-    )
+    return (np.where(np.isfinite(error), error, usual_error) ** 2).astype(np.float32)
 
 
 def build_hosts(

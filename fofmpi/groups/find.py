@@ -22,6 +22,7 @@ from fofmpi.groups.with_haloes import HaloSteps
 from fofmpi.groups.writing import GalaxyWriter, write_results
 from fofmpi.haloes.learnt import Models
 from fofmpi.haloes.setting import is_flux_limited, require_ranking, survey_setting
+from fofmpi.haloes.universe import mock_universe_record
 from fofmpi.haloes.weighed import ghost_reach
 from fofmpi.io.columns import Column
 from fofmpi.io.job import Job, OutputPath, start_job
@@ -157,6 +158,10 @@ def _prepare(
     uniform = not (in_shells if by_halo else fades)
     density, completeness = choose_density(sample, footprint, options, progress, uniform)
     record = sample.record() | density.record() | options.local_record(sample.cosmology.h)
+    record |= mock_universe_record(sample.table.origin)
+    if completeness is not None:
+        sample.columns["local_completeness"] = np.full(len(sample.kept), np.nan, np.float32)
+        sample.columns["local_completeness"][sample.kept] = completeness
     if options.weighs_haloes:
         setting = survey_setting(
             sample, footprint, density, completeness, in_shells, options, progress

@@ -15,7 +15,8 @@ from fofmpi.parallel.memory import return_freed_memory
 from fofmpi.survey.sample import Sample
 
 # The record names these columns of ours, for the commands that read them back.
-_RECORDED = ("abs_mag", "halo_mass", "p_member", "p_satellite")
+_RECORDED: tuple[str, ...] = ("abs_mag", "own_log_mass", "local_completeness")
+_RECORDED += ("halo_mass", "p_member", "p_satellite")
 # Users may have kept columns of these names before fofmpi had its own, so theirs keep the name.
 _YIELDING = (*_RECORDED, "near_z_limit", "is_photometric")
 
@@ -56,13 +57,16 @@ class GalaxyWriter:
         columns = sample.columns
         table = {name: column for name, column in columns.items() if name in GALAXIES}
         table |= {"abs_mag": columns["mag"]} if "mag" in columns else {}
+        if "mass" in columns:
+            mass = columns["mass"] if sample.log_mass else np.log10(columns["mass"])
+            table["own_log_mass"] = mass.astype(np.float32)
         if block.own_lengths:
             table |= {
                 name: np.where(sample.kept, getattr(block, name), np.nan)
                 for name in ("link_perp", "link_par")
             }
         self.write(table | {role: columns.pop(role) for role in self._kept})
-        for name in ("id", "near_edge"):
+        for name in ("id", "near_edge", "local_completeness"):
             columns.pop(name, None)
 
 

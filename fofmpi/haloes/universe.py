@@ -34,6 +34,7 @@ _TINKER = np.array(
     ]
 )
 _LAST_EPOCH = 3.0  # the fits are held at this redshift beyond it
+_OF_MOCKS = ("sigma8", "true_h", "omega_b", "n_s", "snapshot")
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,15 @@ class HaloUniverse:
         cls, cosmology: Cosmology, definition: str, sigma8: float | None, source: Mapping[str, Any]
     ) -> HaloUniverse:
         """`source` is the input's record. A mock of ours says what its own universe is like."""
-        if source.get("format") != "fofmpi mock":
-            return cls(cosmology, definition, sigma8 or DEFAULT_SIGMA8)
-        return cls(
-            cosmology,
-            definition,
-            sigma8 or source.get("sigma8", DEFAULT_SIGMA8),
-            source["h0"] / 100,
-            source.get("omega_b", cls.omega_b),
-            source.get("n_s", cls.n_s),
-            snapshot=0.0,
-        )
+        return cls.of_record(cosmology, definition, sigma8, mock_universe_record(source))
+
+    @classmethod
+    def of_record(
+        cls, cosmology: Cosmology, definition: str, sigma8: float | None, record: Mapping[str, Any]
+    ) -> HaloUniverse:
+        """A catalogue's record holds the universe of its input, if that was a mock."""
+        known = {name: record[f"input_{name}"] for name in _OF_MOCKS if f"input_{name}" in record}
+        return cls(cosmology, definition, **known | ({"sigma8": sigma8} if sigma8 else {}))
 
     @property
     def matter_density(self) -> float:
@@ -149,6 +148,15 @@ class HaloUniverse:
 
     def record(self) -> dict[str, Any]:
         return {"mass_definition": self.definition, "sigma8": self.sigma8}
+
+
+def mock_universe_record(source: Mapping[str, Any]) -> dict[str, Any]:
+    """What a catalogue records of its input's universe. A real survey says nothing of it."""
+    if source.get("format") != "fofmpi mock":
+        return {}
+    known = {"true_h": source["h0"] / 100} | ({} if source.get("evolves") else {"snapshot": 0.0})
+    known |= {name: source[name] for name in _OF_MOCKS if name in source}
+    return {f"input_{name}": value for name, value in known.items()}
 
 
 def _in_spheres(power: np.ndarray, radii: np.ndarray) -> np.ndarray:

@@ -20,6 +20,8 @@ GALAXIES = {
     "z": Column("", "observed redshift"),
     "id": Column("", "the input's own label"),
     "abs_mag": Column("mag", "absolute magnitude that the run cut on and summed, for its H0"),
+    "own_log_mass": Column("", "log10 of its own stellar mass in solMass, as the run ranked by it"),
+    "local_completeness": Column("", "share of targets observed about it, if the run was given one"),
     "rank": Column("", "place in its group, from 1, by whatever chose centre_row; -1 if left out"),
     "is_central": Column("", "whether its rank is 1, as a single's is"),
     "r_projected": Column("Mpc", "projected distance from its group's central, physical"),
@@ -208,13 +210,45 @@ MOCK = {
     **{name: GALAXIES[name] for name in ("ra", "dec", "z")},
     "z_cos": Column("", "cosmological redshift"),
     "abs_mag": _LIGHT["abs_mag"],
-    "app_mag": Column("mag", "apparent magnitude, with no k-correction or extinction"),
+    "app_mag": Column("mag", "apparent magnitude; it has a k-correction only with --like"),
     "stellar_mass": _LIGHT["stellar_mass"],
     "true_group": Column("", "label shared by a halo's galaxies within r200, in one copy"),
     "true_mass": Column("solMass", "M200 of the true group; NaN for a galaxy beyond r200"),
     "split": Column("", "whether the edge of a box copy cuts the true group"),
+    "completeness": Column("", "with --like, the chance that it had of being observed"),
     "photo_z": Column("", "photometric redshift, with --photo-z-error; z is NaN for a lost galaxy"),
     "photo_z_error": Column("", "its rms error"),
+}
+
+FIT = {
+    "name": Column("", "a parameter of the occupation, by the name of its option"),
+    "meaning": Column("", "what it does"),
+    "value": Column("", "its best fit to the survey"),
+    "error": Column("", "the rms uncertainty of that; 0 if it was given"),
+    "usual": Column("", "its value in a mock that is not fitted"),
+    "used": Column("", "its value in this mock, which differs from the best fit with --draw"),
+    "covariance": Column("", "with each parameter, in natural logarithms except for the slope"),
+}
+
+LIKENESS = {
+    "statistic": Column(
+        "", "share (of galaxies in such groups), or dispersion (their median sigma_gapper in km/s)"
+    ),
+    "b_perp": Column("", "transverse length, in mean separations"),
+    "b_par": Column("", "line-of-sight length, in mean separations"),
+    "n_low": Column("", "fewest members of those groups"),
+    "n_high": Column("", "most members; 0 for no limit"),
+    "survey": Column("", "the survey's value"),
+    "mock": Column("", "the best fit's, in fields with the survey's footprint"),
+    "error": Column("", "rms scatter between surveys of this size"),
+    "fitted": Column("", "whether these lengths were used in the fit"),
+}
+
+COUNTS = {
+    "low": Column("", "start of the bin: in z, or in absolute magnitude, else log10 stellar mass"),
+    "high": Column("", "its end"),
+    "survey": Column("deg-2", "the survey's galaxies in it"),
+    "mock": Column("deg-2", "the mock's"),
 }
 
 SCORES = {

@@ -62,6 +62,30 @@ class UniverseOptions(Options):
         return universe, cosmology or Cosmology.from_record({**recorded, **vars(universe)})
 
 
+def _factor(what: str, most: float) -> Any:
+    return option(None, float, f"{what} (1)", least=1 / most, most=most)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OccupationOptions(Options):
+    """How haloes are filled (--like fits those that are not given)"""
+
+    satellites: float | None = _factor("factor on the number of satellites", 10)
+    satellite_slope: float | None = option(
+        None, float, "change in its slope with halo mass (0)", least=-0.8, most=0.8
+    )
+    concentration: float | None = _factor("satellites' concentration over their halo's", 20)
+    velocity_bias: float | None = _factor("their speeds over those of its dark matter", 2)
+    satellite_reach: float | None = _factor("their outermost radius over its r180b", 2)
+    satellite_light: float | None = _factor("factor on their characteristic luminosity", 2)
+    central_scatter: float | None = option(
+        None, float, "dex in a central's luminosity at one halo mass (0.143)", least=0.05, most=0.4
+    )
+
+    def given_occupation(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in self.given(*OccupationOptions.names())}
+
+
 def _unit_option(what: str) -> Any:
     return option(None, str, what, metavar="UNIT")
 
@@ -96,5 +120,7 @@ class LayoutOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BoxOptions(FormatOptions, RowOptions, RankingOptions, LayoutOptions, UniverseOptions):
+class BoxOptions(
+    FormatOptions, RowOptions, RankingOptions, LayoutOptions, OccupationOptions, UniverseOptions
+):
     """All the options of `box`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,18 @@ class HaloModel:
     def m200_from(self, definition: str, mass: np.ndarray) -> np.ndarray:
         other = self.log_mass_as[definition]
         return mass * 10 ** np.interp(np.log10(mass), other, self.log_mass - other)
+
+    def for_h(self, ratio: float) -> HaloModel:
+        """The same universe, in the units of an H0 that is `ratio` times its own."""
+        shift = np.log10(ratio)
+        return replace(
+            self,
+            log_mass=self.log_mass - shift,
+            log_mass_as={name: it - shift for name, it in self.log_mass_as.items()},
+            abundance=self.abundance * ratio**3,
+            log_k=self.log_k + shift,
+            log_power=self.log_power - 3 * shift,
+        )
 
     def power(self, k: np.ndarray) -> np.ndarray:
         return 10 ** np.interp(np.log10(k), self.log_k, self.log_power)

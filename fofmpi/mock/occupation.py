@@ -5,6 +5,9 @@ Their masses are M180b in M☉/h, and their luminosities are in L☉/h², in the
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from fofmpi import nfw
@@ -30,6 +33,45 @@ MASS_SHIFT = 0.21  # dex: a halo is filled as if it were this much lighter
 
 # Our own plain relation: log10 M*/L at 1e10 L☉, its slope with log10 L, and its scatter.
 MASS_TO_LIGHT = 0.3, 0.15, 0.12
+SLOPE_PIVOT = 13.0  # log10 of the mass whose number of satellites the slope leaves alone
+BRIGHTEST_SATELLITE = 4.0  # in L*; past it, the cut-off keeps one in ten million
+
+
+@dataclass(frozen=True)
+class Occupation:
+    """Departures from the published model. `OccupationOptions` says what each is."""
+
+    satellites: float = 1.0
+    satellite_slope: float = 0.0
+    concentration: float = 1.0
+    velocity_bias: float = 1.0
+    satellite_reach: float = 1.0
+    satellite_light: float = 1.0
+    central_scatter: float = CENTRAL_SCATTER
+
+    def satellite_function(self, log_mass: np.ndarray) -> tuple[np.ndarray, ...]:
+        """log10 L*, α + 1 and φ of dN/dlnL = φ (L/L*)^(α+1) exp(−(L/L*)²)."""
+        log_cut = log_central_luminosity(log_mass) + np.log10(SATELLITE_CUT * self.satellite_light)
+        slope = -1 + A_1 * (1 - 2 / np.pi * np.arctan(A_2 * (log_mass - LOG_M2)))
+        amplitude = 10 ** (B_0 + B_1 * (log_mass - 12) + B_2 * (log_mass - 12) ** 2)
+        amplitude *= self.satellites * 10 ** (self.satellite_slope * (log_mass - SLOPE_PIVOT))
+        return log_cut, slope, amplitude
+
+    def brighter_than(self, log_luminosity: np.ndarray, log_mass: np.ndarray) -> np.ndarray:
+        """[mass, luminosity]: a halo's mean number of galaxies, at equal rising steps of light."""
+        log_mass = log_mass[:, None]
+        deviate = (log_luminosity - log_central_luminosity(log_mass)) / self.central_scatter
+        log_cut, slope, amplitude = self.satellite_function(log_mass)
+        ratio = 10 ** (log_luminosity - log_cut)
+        each = amplitude * ratio**slope * np.exp(-(ratio**2)) * np.log(10)
+        each += np.exp(-(deviate**2) / 2) / (math.sqrt(2 * np.pi) * self.central_scatter)
+        steps = each * (log_luminosity[1] - log_luminosity[0])
+        return np.cumsum(steps[:, ::-1], axis=1)[:, ::-1] - steps / 2
+
+
+def filling_mass(m200: np.ndarray, model: HaloModel, h: float) -> np.ndarray:
+    """The log10 of the mass that the conditional luminosity function takes."""
+    return np.log10(model.mass_as("180m", m200) * h) - MASS_SHIFT
 
 
 def log_central_luminosity(log_mass: np.ndarray) -> np.ndarray:
@@ -41,10 +83,11 @@ def magnitude(log_luminosity: np.ndarray, h: float) -> np.ndarray:
     return SUN_MAG - BRIGHTENING + 5 * np.log10(h) - 2.5 * log_luminosity
 
 
-def brightest_central(m200: np.ndarray, model: HaloModel, h: float) -> np.ndarray:
+def brightest_central(
+    m200: np.ndarray, model: HaloModel, h: float, scatter: float = CENTRAL_SCATTER
+) -> np.ndarray:
     """The magnitude that a halo's central passes only one time in 700."""
-    log_mass = np.log10(model.mass_as("180m", m200) * h) - MASS_SHIFT
-    return magnitude(log_central_luminosity(log_mass) + 3 * CENTRAL_SCATTER, h)
+    return magnitude(log_central_luminosity(filling_mass(m200, model, h)) + 3 * scatter, h)
 
 
 def populate(
@@ -54,19 +97,19 @@ def populate(
     size: float,
     faintest: float,
     world: World,
+    occupation: Occupation = Occupation(),  # noqa: B008 (it is frozen)
 ) -> Columns:
     """Return galaxies, with each halo's central before its satellites."""
     h, streams = cosmology.h, Streams(haloes["key"])
     floor = (magnitude(np.zeros(1), h)[0] - faintest) / 2.5
-    outer_mass = model.mass_as("180m", haloes["m200"])
-    log_mass = np.log10(outer_mass * h) - MASS_SHIFT
-    central = log_central_luminosity(log_mass) + CENTRAL_SCATTER * streams.normal("central")
+    log_mass = filling_mass(haloes["m200"], model, h)
+    deviate = streams.normal("central")
+    central = log_central_luminosity(log_mass) + occupation.central_scatter * deviate
     lit = np.flatnonzero(central >= floor)
-    parent, satellite, draws = _draw_satellites(log_mass[lit], floor, streams[lit])
+    parent, satellite, draws = draw_satellites(log_mass[lit], floor, streams[lit], occupation)
     host = lit[parent]
-    offset, motion = _orbits(
-        {name: haloes[name][host] for name in ("m200", "r200")}, outer_mass[host], model, draws
-    )
+    m200, r200 = haloes["m200"][host], haloes["r200"][host]
+    offset, motion = orbits(m200, r200, np.sqrt(GRAVITY * m200 / r200), model, draws, occupation)
 
     order = np.argsort(np.concatenate([lit, host]), kind="stable")
 
@@ -81,7 +124,7 @@ def populate(
         "position": wrapped(haloes["position"][halo] + joined(at_rest, offset), size),
         "velocity": haloes["velocity"][halo] + joined(at_rest, motion),
         "abs_mag": magnitude(log_luminosity, h),
-        "stellar_mass": _stellar_mass(
+        "stellar_mass": stellar_mass(
             magnitude(log_luminosity, h), Streams(joined(streams.keys[lit], draws.keys))
         ),
         "host_id": first_row + np.flatnonzero(is_central)[np.cumsum(is_central) - 1],
@@ -92,15 +135,13 @@ def populate(
     }
 
 
-def _draw_satellites(
-    log_mass: np.ndarray, floor: float, streams: Streams
+def draw_satellites(
+    log_mass: np.ndarray, floor: np.ndarray | float, streams: Streams, occupation: Occupation
 ) -> tuple[np.ndarray, np.ndarray, Streams]:
-    """dN/dlnL = φ (L/L*)^(α+1) exp(−(L/L*)²): draw the power law, and thin it by the cut-off."""
-    log_cut = log_central_luminosity(log_mass) + np.log10(SATELLITE_CUT)
-    slope = -1 + A_1 * (1 - 2 / np.pi * np.arctan(A_2 * (log_mass - LOG_M2)))
-    amplitude = 10 ** (B_0 + B_1 * (log_mass - 12) + B_2 * (log_mass - 12) ** 2)
+    """Each one's halo, log10 L and stream. The power law is drawn, and thinned by the cut-off."""
+    log_cut, slope, amplitude = occupation.satellite_function(log_mass)
     faint = 10 ** (slope * (floor - log_cut))
-    bright = np.minimum(4.0**slope, faint)  # past 4 L*, the cut-off keeps one in ten million
+    bright = np.minimum(BRIGHTEST_SATELLITE**slope, faint)
     parent, draws = streams.repeat(
         streams.poisson("satellites", amplitude * (bright - faint) / slope)
     )
@@ -111,23 +152,28 @@ def _draw_satellites(
     return parent[kept], (log_cut[parent] + np.log10(ratio))[kept], draws[kept]
 
 
-def _orbits(
-    host: Columns, outer_mass: np.ndarray, model: HaloModel, draws: Streams
+def orbits(
+    m200: np.ndarray,
+    r200: np.ndarray,
+    v200: np.ndarray,
+    model: HaloModel,
+    draws: Streams,
+    occupation: Occupation,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Satellites follow the NFW profile out to r180b, about 1.8 r200, as they were counted."""
-    concentration = model.at(model.concentration, host["m200"])
-    outermost = nfw.enclosed(concentration) * outer_mass / host["m200"]
-    x = nfw.radius_enclosing(draws.uniform("radius") * outermost)
-    dispersion = nfw.jeans_dispersion(x, concentration) * np.sqrt(
-        GRAVITY * host["m200"] / host["r200"]
-    )
-    radius = x / concentration * host["r200"]
+    concentration = model.at(model.concentration, m200)
+    outermost = nfw.enclosed(concentration) * model.mass_as("180m", m200) / m200
+    edge, tighter = nfw.radius_enclosing(outermost), occupation.concentration
+    outermost *= nfw.enclosed(edge * tighter * occupation.satellite_reach) / nfw.enclosed(edge)
+    x = nfw.radius_enclosing(draws.uniform("radius") * outermost) / tighter
+    dispersion = nfw.jeans_dispersion(x, concentration) * v200 * occupation.velocity_bias
+    radius = x / concentration * r200
     return radius[:, None] * draws.directions("place"), dispersion[:, None] * draws.normal_vectors(
         "speed"
     )
 
 
-def _stellar_mass(abs_mag: np.ndarray, streams: Streams) -> np.ndarray:
+def stellar_mass(abs_mag: np.ndarray, streams: Streams) -> np.ndarray:
     level, slope, scatter = MASS_TO_LIGHT
     log_light = 0.4 * (SUN_MAG - abs_mag)
     return 10 ** (log_light + level + slope * (log_light - 10) + scatter * streams.normal("stars"))

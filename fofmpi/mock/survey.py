@@ -17,12 +17,12 @@ from fofmpi.io.source import FormatOptions
 from fofmpi.io.table import InputTable
 from fofmpi.kernels.cone import Census
 from fofmpi.mock.box import build_box
-from fofmpi.mock.box_options import BoxOptions
+from fofmpi.mock.box_options import BoxOptions, OccupationOptions
 from fofmpi.mock.galaxy_box import GalaxyBox
 from fofmpi.mock.light_cone import WAY_OUT, LightCone, Survey, expected_galaxies
 from fofmpi.mock.simulated import read_galaxy_box
 from fofmpi.mock.simulation_table import SimulationTable
-from fofmpi.options import option
+from fofmpi.options import flag, option
 from fofmpi.parallel.memory import require_memory
 from fofmpi.survey.coverage import FootprintOptions
 from fofmpi.survey.footprint import Cap
@@ -136,6 +136,8 @@ def _choose_box(box: Any, options: MockOptions, job: Job) -> GalaxyBox:
         raise InputError("Give a box of galaxies or --halos, not both.")
     if options.faintest != BoxOptions.faintest:
         raise InputError("--faintest is for model galaxies. A box of galaxies is used whole.")
+    if given := options.given(*OccupationOptions.names()):
+        raise InputError(f"{flag(given[0])} is for model galaxies. A box of galaxies is used whole.")
     with job.progress.stage("read"):
         table = InputTable(box, options, job.world, options.other_inputs())
         return read_galaxy_box(SimulationTable(table, options, job.progress))

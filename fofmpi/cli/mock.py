@@ -14,7 +14,8 @@ from fofmpi.parallel.world import World
 EXAMPLES = """examples:
   mpiexec -n 2 fofmpi mock -o mock.h5
   fofmpi mock mini_millennium_z0.csv --box-size 62.5 -o mock.h5
-  fofmpi mock box.h5 -o g09.h5 --footprint rect:129,141,-2,3 --flux-limit 19.65 --seed 7"""
+  fofmpi mock box.h5 -o g09.h5 --footprint rect:129,141,-2,3 --flux-limit 19.65 --seed 7
+  mpiexec -n 2 fofmpi mock --like groups.h5 -o mock.h5"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +32,8 @@ def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
 
 
 def describe(summary: dict[str, Any]) -> str:
+    if "like" in summary:
+        return _describe_like(summary)
     copies = f"{summary['n_copies']:,} copies of {summary['n_box_galaxies']:,}"
     lost = summary.get("n_photometric")
     lines = [
@@ -56,3 +59,48 @@ def describe(summary: dict[str, Any]) -> str:
         for it in summary["samples"]
     ]
     return f"{labelled(lines)}\n\n{tabulated([header, *rows])}"
+
+
+def _describe_like(summary: dict[str, Any]) -> str:
+    light = {"luminosity": "magnitudes", "stellar_mass": "stellar masses", "none": "density"}
+    fibres = f"collide within {summary['fibre_collision']:g} arcseconds, and are lost"
+    if share := summary.get("copied_share"):
+        fibres = fibres.replace("are lost", f"{share:.0%} of those copy a neighbour's redshift")
+    kind = "flux-limited" if summary["fades"] else "complete"
+    lines = [
+        ("like", f"{summary['like']}: {kind}, matched in {light[summary['light']]}"),
+        ("cosmology", f"{summary['cosmology']}, σ8 = {summary['sigma8']:g}"),
+        (
+            "haloes",
+            f"{summary['inputs'][0]}, {summary['box_size']:.4g} Mpc; seed {summary['seed']}",
+        ),
+        (
+            "footprint",
+            f"{summary['footprint']} ({summary['area']:,.5g} deg²; the survey has "
+            f"{summary['survey_area']:,.5g})",
+        ),
+        ("fibres", summary["fibre_collision"] and fibres),
+        ("galaxies", f"{summary['n_galaxies']:,}, with M{summary['mass_definition']}"),
+        ("fit", f"χ² = {summary['fit_chi2']:.1f} for {summary['fit_dof']} degrees of freedom"),
+        ("time", timings(summary)),
+        ("output", summary["output"]),
+    ]
+    drawn = ["used"] * bool(summary["draw"])
+    fitted = [["parameter", "value", "error", "usual", *drawn]]
+    fitted += [
+        [name, *(f"{it[key]:.3f}" for key in fitted[0][1:])] for name, it in summary["fit"].items()
+    ]
+    return "\n\n".join([labelled(lines), tabulated(fitted), likeness_table(summary["likeness"])])
+
+
+def likeness_table(rows: list[dict[str, Any]]) -> str:
+    """The mock over the survey, with a line for each pair of lengths."""
+    lines: dict[str, list[str]] = {}
+    titles = {}
+    for row in rows:
+        is_share, low, high = row["statistic"] == "share", row["n_low"], row["n_high"]
+        titles[f"N ≥ {low}" if is_share else f"σ {low}-{high}" if high else f"σ {low}+"] = None
+        name = f"{row['b_perp']:g}, {row['b_par']:g}" + " (not fitted)" * (not row["fitted"])
+        known = row["survey"] and row["mock"] is not None
+        lines.setdefault(name, []).append(f"{row['mock'] / row['survey']:.2f}" if known else "-")
+    return tabulated([["mock / survey, at b", *titles], *([k, *it] for k, it in lines.items())])

@@ -19,7 +19,6 @@ from fofmpi.survey.completeness import LEAST_COMPLETENESS
 from fofmpi.survey.density import Density
 from fofmpi.survey.footprint import Footprint
 from fofmpi.survey.sample import Sample
-from fofmpi.survey.selection import complete_to
 
 MOST_UNWEIGHED = 0.02  # the share of galaxies with no mass or magnitude that passes in silence
 _WORTH_UNIT = 2.0**-16
@@ -78,13 +77,7 @@ def require_ranking(sample: Sample) -> None:
 
 def is_flux_limited(sample: Sample) -> bool:
     """Whether the selection says that the faintest galaxy seen changes with redshift."""
-    limits = sample.selection
-    if limits.flux_limit is None or limits.mag_limit is None:
-        return limits.flux_limit is not None
-    depth = complete_to(
-        limits.mag_limit, limits.flux_limit, sample.magnitude_cosmology, limits.k_polynomial or ()
-    )
-    return (limits.z_max or np.inf) > 1.01 * depth
+    return sample.selection.fades(sample.magnitude_cosmology)
 
 
 def survey_setting(

@@ -21,7 +21,9 @@ GALAXIES = {
     "id": Column("", "the input's own label"),
     "abs_mag": Column("mag", "absolute magnitude that the run cut on and summed, for its H0"),
     "own_log_mass": Column("", "log10 of its own stellar mass in solMass, as the run ranked by it"),
-    "local_completeness": Column("", "share of targets observed about it, if the run was given one"),
+    "local_completeness": Column(
+        "", "share of targets observed about it, if the run was given one"
+    ),
     "rank": Column("", "place in its group, from 1, by whatever chose centre_row; -1 if left out"),
     "is_central": Column("", "whether its rank is 1, as a single's is"),
     "r_projected": Column("Mpc", "projected distance from its group's central, physical"),

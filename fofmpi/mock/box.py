@@ -82,7 +82,9 @@ def _synthetic_box(options: BoxOptions, job: Job) -> GalaxyBox:
     occupation = Occupation(**options.given_occupation())
     with stage("cosmology"):
         model = world.on_root(lambda: build_halo_model(universe))
-        bright = brightest_central(10**model.log_mass, model, cosmology.h, occupation.central_scatter)
+        bright = brightest_central(
+            10**model.log_mass, model, cosmology.h, occupation.central_scatter
+        )
         lightest = min(float(np.interp(-options.faintest, -bright, model.log_mass)), 15.0)
         cells = cells_a_side(size, cosmology.h)
         count = (

@@ -15,12 +15,30 @@ def gets_a_fibre(
     vectors: np.ndarray, priority: np.ndarray, arcseconds: float, world: World
 ) -> np.ndarray:
     """Fibres go by falling priority, and none within the given angle of another."""
+    route, chord = _crowds(vectors, arcseconds, world)
+    return route.send_back(_serve(route.send(vectors.T), route.send(priority), chord), True)
+
+
+def nearest_served(
+    vectors: np.ndarray, priority: np.ndarray, values: np.ndarray, arcseconds: float, world: World
+) -> np.ndarray:
+    """Each galaxy's own value if it gets a fibre, and else that of the nearest that does."""
+    route, chord = _crowds(vectors, arcseconds, world)
+    points, lent = route.send(vectors.T), route.send(values).copy()
+    served = _serve(points, route.send(priority), chord)
+    if served.any():
+        lender = sky.Neighbours(points[served].T).nearest(points[~served].T)[0]
+        lent[~served] = lent[served][lender]
+    lent = route.send_back(lent, np.nan)
+    return np.where(np.isnan(lent), values, lent)
+
+
+def _crowds(vectors: np.ndarray, arcseconds: float, world: World) -> tuple[Route, float]:
+    """What brings each set of colliding galaxies to one rank, and the chord of a collision."""
     angle = np.radians(arcseconds / 3600)
-    labels = link(*sky.angles(vectors), np.ones(len(priority)), angle, 1.0, world)
+    labels = link(*sky.angles(vectors), np.ones(vectors.shape[1]), angle, 1.0, world)
     crowded = Grouping(labels, world).count(np.ones(len(labels), bool)) > 1
-    route = Route(world, np.where(crowded, hashed_rank(labels, world), -1))
-    served = _serve(route.send(vectors.T), route.send(priority), 2 * np.sin(angle / 2))
-    return route.send_back(served, True)
+    return Route(world, np.where(crowded, hashed_rank(labels, world), -1)), 2 * np.sin(angle / 2)
 
 
 def _serve(points: np.ndarray, priority: np.ndarray, chord: float) -> np.ndarray:

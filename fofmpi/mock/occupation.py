@@ -97,7 +97,7 @@ def populate(
     size: float,
     faintest: float,
     world: World,
-    occupation: Occupation = Occupation(),  # noqa: B008 (it is frozen)
+    occupation: Occupation = Occupation(),
 ) -> Columns:
     """Return galaxies, with each halo's central before its satellites."""
     h, streams = cosmology.h, Streams(haloes["key"])

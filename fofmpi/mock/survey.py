@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fofmpi.constants import HIGHEST_REDSHIFT, SQUARE_DEGREES_PER_STERADIAN
+from fofmpi.constants import SQUARE_DEGREES_PER_STERADIAN
 from fofmpi.errors import InputError
 from fofmpi.io.columns import MASK, MOCK
 from fofmpi.io.job import Job, OutputPath, start_job
@@ -20,92 +19,24 @@ from fofmpi.mock.box import build_box
 from fofmpi.mock.box_options import BoxOptions, OccupationOptions
 from fofmpi.mock.galaxy_box import GalaxyBox
 from fofmpi.mock.light_cone import WAY_OUT, LightCone, Survey, expected_galaxies
+from fofmpi.mock.options import CAP_CENTRE, PAPER_AREA, MockOptions, SurveyOptions
 from fofmpi.mock.simulated import read_galaxy_box
 from fofmpi.mock.simulation_table import SimulationTable
-from fofmpi.options import flag, option
+from fofmpi.options import flag
 from fofmpi.parallel.memory import require_memory
-from fofmpi.survey.coverage import FootprintOptions
-from fofmpi.survey.footprint import Cap
-from fofmpi.survey.mask_files import read_mask
 from fofmpi.survey.selection import (
     SAMPLE_Z_MIN,
     SAMPLES,
-    SDSS_FLUX_LIMIT,
     complete_to,
     sample_magnitude,
 )
 
-PAPER_AREA = 2.2 * SQUARE_DEGREES_PER_STERADIAN
-CAP_CENTRE = 180.0, 30.0
+__all__ = ["CAP_CENTRE", "PAPER_AREA", "MockOptions", "SurveyOptions", "make_mock"]
+
 BYTES_A_ROW = 73
 BYTES_WHILE_WRITING = 10  # an image's row and copy, and the gaps between their pieces
 BYTES_FOR_FIBRES = 180
 _ROWS_A_WRITE, _ROWS_A_BATCH = 1 << 20, 1 << 14
-
-
-@dataclass(frozen=True, kw_only=True)
-class SurveyOptions(FootprintOptions):
-    """The survey"""
-
-    area: float | None = option(
-        None, float, "with no footprint, a cap of this many deg² (2.2 sr)", above=0, most=41253
-    )
-    flux_limit: float = option(
-        SDSS_FLUX_LIMIT, float, "faintest apparent magnitude", least=0, most=60
-    )
-    z_min: float | None = option(
-        None, float, "lowest observed redshift", least=0, most=HIGHEST_REDSHIFT
-    )
-    z_max: float | None = option(
-        None, float, "highest observed redshift", above=0, most=HIGHEST_REDSHIFT
-    )
-    redshift_error: float = option(
-        0.0, float, "rms error in km/s, rest frame", least=0, most=20_000
-    )
-    completeness_map: str | None = option(
-        None, str, "the chance of a redshift, as a mask", metavar="FILE"
-    )
-    fibre_collision: float = option(
-        0.0, float, "arcseconds within which one of two is lost; 55 in SDSS", least=0, most=600
-    )
-    photo_z_error: float | None = option(
-        None,
-        float,
-        "keep lost galaxies, with a photo_z of this rms error over 1 + z",
-        above=0,
-        most=0.1,
-    )
-
-    def survey(self, seed: int, layout: FormatOptions, job: Job) -> Survey:
-        self.allow_one_of("footprint", "mask", "area")
-        z_min, z_max = self.z_min or 0.0, self.z_max or HIGHEST_REDSHIFT
-        if z_min >= z_max:
-            raise InputError("--z-min must be below --z-max.")
-        cap = Cap.of_area(self.area or PAPER_AREA, *CAP_CENTRE)
-        footprint = (self.given_footprint(layout, job.world, job.progress) or cap).as_chances()
-        chances = (
-            read_mask(
-                self.completeness_map, self.for_completeness(), layout, job.world, job.progress
-            )
-            if self.completeness_map
-            else None
-        )
-        return Survey(
-            footprint,
-            self.flux_limit,
-            z_min,
-            z_max,
-            self.redshift_error,
-            seed,
-            chances,
-            self.fibre_collision,
-            self.photo_z_error,
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class MockOptions(BoxOptions, SurveyOptions):
-    """All the options of `mock`."""
 
 
 def make_mock(
@@ -119,14 +50,29 @@ def make_mock(
     """Make a flux-limited light cone from a box of galaxies or, with none, the synthetic box.
 
     `box` is a path, a list of paths, a table, or what `make_box` returned. The options are those
-    of `fofmpi mock`, with underscores.
+    of `fofmpi mock`, with underscores. With `like`, a catalogue that `find_groups` made, the mock
+    is fitted to that survey, and gains the tables `fit` and `likeness`.
     """
     with start_job("make_mock", [box, *options.values()], output, overwrite, comm) as job:
         chosen = MockOptions.from_keywords(options)
+        if chosen.like is not None:
+            return _mock_like(box, chosen, job)
         survey = chosen.survey(
             chosen.seed, FormatOptions(unit=chosen.unit, rename=chosen.rename), job
         )
         return _observe(_choose_box(box, chosen, job), survey, chosen, job)
+
+
+def _mock_like(box: Any, options: MockOptions, job: Job) -> Result:
+    from fofmpi.mock.like.lookalike import Lookalike
+    from fofmpi.mock.like.writing import write_fitted
+
+    if box is not None:
+        raise InputError(
+            "--like fits how haloes are filled, so it cannot use a box of galaxies. Give the "
+            "simulation's haloes with --halos."
+        )
+    return write_fitted(Lookalike.of(options, job), job)
 
 
 def _choose_box(box: Any, options: MockOptions, job: Job) -> GalaxyBox:
@@ -137,7 +83,9 @@ def _choose_box(box: Any, options: MockOptions, job: Job) -> GalaxyBox:
     if options.faintest != BoxOptions.faintest:
         raise InputError("--faintest is for model galaxies. A box of galaxies is used whole.")
     if given := options.given(*OccupationOptions.names()):
-        raise InputError(f"{flag(given[0])} is for model galaxies. A box of galaxies is used whole.")
+        raise InputError(
+            f"{flag(given[0])} is for model galaxies. A box of galaxies is used whole."
+        )
     with job.progress.stage("read"):
         table = InputTable(box, options, job.world, options.other_inputs())
         return read_galaxy_box(SimulationTable(table, options, job.progress))

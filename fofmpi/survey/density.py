@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from fofmpi.constants import FULL_SKY, SQUARE_DEGREES_PER_STERADIAN
+from fofmpi.cosmology import Cosmology
 from fofmpi.options import option
+from fofmpi.parallel.world import World
 from fofmpi.progress import Progress
 from fofmpi.survey.coverage import FootprintOptions, outline_of
 from fofmpi.survey.footprint import Footprint
@@ -109,14 +111,24 @@ def _warn_of_mismatch(
         )
 
 
-def _warn_of_trend(sample: Sample, z_range: tuple[float, float], progress: Progress) -> None:
-    cosmology, z = sample.cosmology, sample.columns["z"]
+def volume_thirds(
+    z: np.ndarray, z_range: tuple[float, float], cosmology: Cosmology, world: World
+) -> np.ndarray:
+    """How many of the redshifts lie in each third of the volume."""
     near, far = cosmology.distance(z_range)
     cuts = cosmology.redshift(np.cbrt(np.linspace(near**3, far**3, 4)[1:3]))
-    nearer = sample.table.world.sum([np.count_nonzero((z < cut) & sample.kept) for cut in cuts])
-    thirds = np.diff([0, *nearer, sample.count])
+    return np.diff(world.sum([0, *(np.count_nonzero(z < cut) for cut in cuts), len(z)]))
+
+
+def has_strong_trend(thirds: np.ndarray) -> bool:
     most, least = thirds.max(), thirds.min()
-    if near < far and most - 3 * np.sqrt(most) > STRONG_TREND * (least + 3 * np.sqrt(least + 1)):
+    return bool(most - 3 * np.sqrt(most) > STRONG_TREND * (least + 3 * np.sqrt(least + 1)))
+
+
+def _warn_of_trend(sample: Sample, z_range: tuple[float, float], progress: Progress) -> None:
+    z = sample.columns["z"] if sample.kept.all() else sample.columns["z"][sample.kept]
+    thirds = volume_thirds(z, z_range, sample.cosmology, sample.table.world)
+    if z_range[0] < z_range[1] and has_strong_trend(thirds):
         progress.warn(
             "The density changes strongly with redshift, as in a flux-limited sample: thirds of "
             f"the volume from z = {z_range[0]:.4g} to {z_range[1]:.4g} hold "

@@ -40,7 +40,11 @@ def light_requests(
     table: InputTable, options: SampleOptions, selection: Selection, has_absolute: bool
 ) -> dict[str, Request]:
     requests = _apparent_request(table, options, selection, has_absolute)
-    if options.k_correction is not None or options.k_polynomial:
+    # A mock like a survey has that survey's polynomial in its magnitudes already.
+    is_applied = list(options.k_polynomial) == list(table.record.get("k_polynomial", ()))
+    if options.k_correction is not None or (
+        options.k_polynomial and not (is_applied and "like" in table.record)
+    ):
         if has_absolute or "app_mag" not in requests:
             raise InputError(
                 "A k-correction applies to --app-mag. If there is also an absolute magnitude, add "

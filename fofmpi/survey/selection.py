@@ -73,6 +73,13 @@ class Selection:
             if limit is not None and name in columns:
                 kept &= columns[name] <= limit
 
+    def fades(self, cosmology: Cosmology) -> bool:
+        """Whether the faintest galaxy seen changes with redshift."""
+        if self.flux_limit is None or self.mag_limit is None:
+            return self.flux_limit is not None
+        depth = complete_to(self.mag_limit, self.flux_limit, cosmology, self.k_polynomial or ())
+        return (self.z_max or np.inf) > 1.01 * depth
+
     def record(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -127,9 +134,19 @@ def choose_selection(
 
     mag_limit = sample_magnitude(options.sample, cosmology) if options.sample else options.mag_limit
     flux_limit = tightest("flux_limit", min) or (SDSS_FLUX_LIMIT if options.sample else None)
+    k_polynomial = options.k_polynomial or tuple(recorded.get("k_polynomial", ()))
+    if mag_limit is None and "like" in recorded and "mag_limit" in recorded:
+        mag_limit = recorded["mag_limit"] + 5 * np.log10(cosmology.h0 / recorded["h0"])
+        return Selection(
+            tightest("z_min", max),
+            tightest("z_max", min),
+            mag_limit,
+            flux_limit,
+            k_polynomial=k_polynomial or None,
+        )
     usual_z_min = usual_z_max = None
     if mag_limit is not None and flux_limit is not None:
-        depth = complete_to(mag_limit, flux_limit, cosmology, options.k_polynomial)
+        depth = complete_to(mag_limit, flux_limit, cosmology, k_polynomial)
         if options.k_correction is not None and options.z_max is None:
             progress.warn("z_max takes no account of a column of k-corrections. Set --z-max.")
         usual_z_min = SAMPLE_Z_MIN if options.z_min is None else None
@@ -143,6 +160,4 @@ def choose_selection(
                 f"The mock's box is complete only to {faintest:.2f} mag, short of the sample."
             )
     z_min, z_max = tightest("z_min", max, usual_z_min), tightest("z_max", min, usual_z_max)
-    return Selection(
-        z_min, z_max, mag_limit, flux_limit, options.sample, options.k_polynomial or None
-    )
+    return Selection(z_min, z_max, mag_limit, flux_limit, options.sample, k_polynomial or None)

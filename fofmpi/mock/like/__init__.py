@@ -1,0 +1,1 @@
+"""Measure a survey, and fit a mock to it."""

@@ -1,0 +1,202 @@
+"""The boxes of haloes from which a survey's mocks are cut.
+
+A survey needs clusters from a large box, but light haloes only near the observer. So a flux-limited
+one gets a second, small box for its nearest part. Every rank holds the boxes, which are bounded.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fofmpi.haloes.universe import HaloUniverse
+from fofmpi.io.job import Job
+from fofmpi.mock.box import keep_apart, most_common_mass, read_hosts
+from fofmpi.mock.box_options import BoxOptions
+from fofmpi.mock.halo_model import HaloModel, Universe, build_halo_model
+from fofmpi.mock.haloes import draw_haloes
+from fofmpi.mock.lagrangian import LinearField, cells_a_side
+from fofmpi.mock.like.portrait import Portrait
+from fofmpi.mock.occupation import Occupation, filling_mass, log_central_luminosity
+from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.memory import require_memory
+from fofmpi.parallel.slabs import Slabs
+from fofmpi.parallel.sorting import places_in_order
+from fofmpi.parallel.world import World
+from fofmpi.streams import Streams
+
+USUAL_SIZE = 210.0  # Mpc/h, which holds some 170 haloes above 1e14 M☉/h
+MOST_HALOES, MOST_NEAR_HALOES, MOST_GIVEN_HALOES = 600_000, 200_000, 3_000_000
+LOG_LIGHT = np.arange(4.0, 12.5, 0.02)  # L☉/h²
+# No fit makes galaxies much fainter than this does, nor lifts a central by much more than this.
+DIMMEST, MOST_LIFT = Occupation(satellites=0.2, central_scatter=0.05), 0.6
+_SPARE = 1.3  # on a density, for galaxies that are lost and for a cone that is underdense
+_EPOCHS = 12
+_BYTES_A_CELL, _BYTES_A_HALO = 250, 600
+
+
+@dataclass(frozen=True)
+class HaloBox:
+    haloes: Columns  # key, m200 at z = 0, position and velocity
+    size: float
+    distances: tuple[float, float]  # that it serves
+
+
+@dataclass(frozen=True)
+class Population:
+    """How many haloes there are of each mass, and so how many galaxies of each luminosity."""
+
+    model: HaloModel
+    universe: HaloUniverse
+    log_m200: np.ndarray
+    density: np.ndarray  # Mpc⁻³ in each bin
+
+    def filling_mass(self, m200: np.ndarray) -> np.ndarray:
+        return filling_mass(m200, self.model, self.universe.cosmology.h)
+
+    def log_density(self, occupation: Occupation) -> np.ndarray:
+        """ln of the density of galaxies that are brighter than each of `LOG_LIGHT`."""
+        each = occupation.brighter_than(LOG_LIGHT, self.filling_mass(10**self.log_m200))
+        return np.log((each * self.density[:, None]).sum(axis=0) + 1e-300)
+
+    def faintest(self, density: np.ndarray) -> np.ndarray:
+        """The least log10 L that any fit could need, to reach a density."""
+        return np.interp(-np.log(_SPARE * density), -self._dimmest, LOG_LIGHT)
+
+    def lightest(self, density: np.ndarray) -> np.ndarray:
+        """And the least log10 M200 of a halo that could hold such a galaxy."""
+        light = log_central_luminosity(self.filling_mass(10**self.log_m200))
+        return np.interp(self.faintest(density) - MOST_LIFT, light, self.log_m200)
+
+    def heavier_than(self, log_m200: np.ndarray | float) -> np.ndarray:
+        above = np.cumsum(self.density[::-1])[::-1] - self.density / 2
+        return np.exp(np.interp(log_m200, self.log_m200, np.log(above + 1e-300)))
+
+    @cached_property
+    def _dimmest(self) -> np.ndarray:
+        return self.log_density(DIMMEST)
+
+    def mass_at(self, m200: np.ndarray, z: np.ndarray, definition: str, z_max: float) -> np.ndarray:
+        """The mass at z of a halo of the same abundance as one of M200c today."""
+        universe = replace(self.universe, definition=definition)
+        today = replace(universe, definition="200c").abundance(0.0)
+        log_masses, place = np.log10(universe.masses), np.minimum(z / z_max, 1) * (_EPOCHS - 1)
+        table = [
+            np.interp(-np.log(today), -np.log(universe.abundance(epoch)), log_masses) - log_masses
+            for epoch in np.linspace(0, z_max, _EPOCHS)
+        ]
+        row = np.minimum(place.astype(np.intp), _EPOCHS - 2)
+        column = np.interp(np.log10(m200), log_masses, np.arange(len(log_masses))).round()
+        near, far = (np.array(table)[it, column.astype(np.intp)] for it in (row, row + 1))
+        return m200 * 10 ** (near + (far - near) * (place - row))
+
+
+@dataclass(frozen=True)
+class Boxes:
+    population: Population
+    boxes: list[HaloBox]  # the largest first
+    record: dict[str, object]
+
+
+def theory_of(universe: HaloUniverse, world: World) -> Population:
+    shape = Universe(
+        100 * universe.true_h,
+        universe.cosmology.omega_m,
+        universe.omega_b,
+        universe.sigma8,
+        universe.n_s,
+    )
+    model = world.on_root(lambda: build_halo_model(shape))
+    model = model.for_h(universe.cosmology.h / universe.true_h)
+    step = model.log_mass[1] - model.log_mass[0]
+    return Population(model, universe, model.log_mass, model.abundance * step)
+
+
+def parent_density(portrait: Portrait, z: np.ndarray) -> np.ndarray:
+    return portrait.depth.density(z) / portrait.window.mean_completeness
+
+
+def synthetic_boxes(
+    portrait: Portrait, population: Population, size: float | None, seed: int, world: World
+) -> Boxes:
+    cosmology, z = portrait.cosmology, portrait.depth.z
+    # From each redshift outwards.
+    lightest = np.minimum.accumulate(population.lightest(parent_density(portrait, z))[::-1])[::-1]
+    fitting = np.cbrt(1 / population.heavier_than(lightest))
+    # The large box must serve most of the galaxies, even if that makes it smaller.
+    most = np.searchsorted(z, np.quantile(portrait.spread["z"], 0.25))
+    size = size or min(USUAL_SIZE / cosmology.h, np.cbrt(MOST_HALOES) * fitting[most])
+    start = min(np.searchsorted(np.cbrt(MOST_HALOES) * fitting, size), most) * portrait.fades
+    border = float(cosmology.distance(z[start])) if start else 0.0
+    plans = [(size, lightest[start], (border, np.inf))]
+    if start:
+        plans.append((min(size, np.cbrt(MOST_NEAR_HALOES) * fitting[0]), lightest[0], (0, border)))
+    streams = Streams.seeded(seed, "boxes like a survey")
+    boxes = [
+        HaloBox(_draw(population, side, light, streams.split(number), world), side, distances)
+        for number, (side, light, distances) in enumerate(plans)
+    ]
+    return Boxes(population, boxes, {"inputs": ["(the synthetic box)"], "box_size": size})
+
+
+def _draw(
+    population: Population, size: float, lightest: float, streams: Streams, world: World
+) -> Columns:
+    model, cosmology = population.model, population.universe.cosmology
+    cells = cells_a_side(size, cosmology.h)
+    count = population.heavier_than(lightest) * size**3
+    needed = _BYTES_A_CELL * cells**3 + _BYTES_A_HALO * count * world.size
+    require_memory(float(needed), f"A box of {size:g} Mpc", "Lower --box-size", world)
+    field = LinearField(Slabs(cells, size, world), model, streams.split("field"))
+    haloes = draw_haloes(field, model, cosmology, lightest, streams.split("haloes"))
+    # Masses by rank, so that a box is neither rich nor poor in clusters by chance.
+    rarity = -np.log((places_in_order(-haloes["m200"], world) + 0.5) / size**3)
+    log_m200 = population.log_m200
+    haloes["m200"] = 10 ** np.interp(rarity, -np.log(population.heavier_than(log_m200)), log_m200)
+    keep_apart(haloes, size, cosmology, world)
+    return _joined(haloes, world)
+
+
+def _joined(haloes: Columns, world: World) -> Columns:
+    names = ("key", "m200", "position", "velocity")
+    return {name: np.concatenate(world.gather(haloes[name])) for name in names}
+
+
+def given_box(portrait: Portrait, universe: HaloUniverse, options: BoxOptions, job: Job) -> Boxes:
+    """The haloes of --halos, in the survey's units. They keep their masses at every redshift."""
+    haloes, model, source = read_hosts(options, job)
+    world, cosmology, own = job.world, portrait.cosmology, source.universe
+    if abs(own.omega_m / cosmology.omega_m - 1) > 0.05:
+        job.progress.warn(
+            f"{source.table.name}: has Ωm = {own.omega_m:g}, and the survey {cosmology.omega_m:g}. "
+            "Masses will be those of the haloes' own universe."
+        )
+    ratio = cosmology.h0 / own.h0
+    haloes |= {name: haloes[name] / ratio for name in ("m200", "position")}
+    size, model = source.size / ratio, model.for_h(ratio)
+    universe = replace(
+        universe,
+        sigma8=own.sigma8,
+        true_h=own.h0 / 100,
+        omega_b=own.omega_b,
+        n_s=own.n_s,
+        snapshot=0.0,
+    )
+    edges = np.arange(model.log_mass[0], model.log_mass[-1], 0.05)
+    counts = world.sum(np.histogram(np.log10(haloes["m200"]), edges)[0])
+    population = Population(model, universe, edges[:-1] + 0.025, counts / size**3)
+    needed = parent_density(portrait, portrait.spread["z"])
+    resolved = population.heavier_than(np.log10(most_common_mass(haloes["m200"], job)))
+    if (short := np.mean(needed > resolved)) > 0.02:
+        job.progress.warn(
+            f"{source.table.name}: resolves only {resolved:.2g} haloes a Mpc³, too few for "
+            f"{short:.0%} of the survey's galaxies. Use a finer simulation, or a brighter sample."
+        )
+    heavy = np.log10(haloes["m200"]) >= population.lightest(needed.max())
+    # Of a vast simulation, a corner is enough. Its faces are seams, as those of any copy are.
+    side = size * min(np.cbrt(MOST_GIVEN_HALOES / max(world.sum(np.count_nonzero(heavy)), 1)), 1)
+    kept = heavy & (haloes["position"] <= side).all(axis=1)
+    box = HaloBox(_joined({k: it[kept] for k, it in haloes.items()}, world), side, (0, np.inf))
+    return Boxes(population, [box], {"inputs": source.record()["inputs"], "box_size": side})

@@ -1,0 +1,163 @@
+"""Write a mock like a survey, with its fit and the tables that show how alike they are."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fofmpi.io.columns import COUNTS, FIT, LIKENESS, MASK, MOCK, Column
+from fofmpi.io.job import Job
+from fofmpi.io.result import Dataset, Result
+from fofmpi.mock.box_options import OccupationOptions
+from fofmpi.mock.like.fit import MODEL_ERROR, NAMES, Fit
+from fofmpi.mock.like.lookalike import Lookalike
+from fofmpi.mock.like.portrait import Portrait
+from fofmpi.mock.like.statistics import FITTED_LENGTHS, SPEED_FLOOR, Tally
+from fofmpi.mock.occupation import Occupation
+from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.world import World
+from fofmpi.progress import Progress
+
+# A mock is unlike its survey where it is off by more than this share, and by three errors.
+NOTABLE_MISS = 0.15
+_BINS = 30
+_MEDIAN_OVER_MEAN = 1.25  # of their errors
+
+
+def write_fitted(model: Lookalike, job: Job) -> Result:
+    """Fit the model, and write the mock that its options ask for."""
+    with job.progress.stage("fit"):
+        fit, survey, mock = model.fit(job.world)
+    likeness = _likeness(survey, mock)
+    _warn_if_unlike(likeness, fit, job.progress)
+    job.output.write_small(_datasets("likeness", likeness, LIKENESS))
+    rows = [dict(zip(likeness, row, strict=True)) for row in zip(*likeness.values(), strict=True)]
+    rows = [row | {"statistic": row["statistic"].decode()} for row in rows]
+    return write_draw(model, fit, model.options.draw, job, likeness=rows)
+
+
+def write_draw(model: Lookalike, fit: Fit, number: int, job: Job, **summary: Any) -> Result:
+    world, output, portrait = job.world, job.output, model.portrait
+    with job.progress.stage("cone"):
+        occupation = world.on_root(lambda: fit.draw(number, model.options.seed))
+        window = model.window(job)
+        galaxies = model.draw(occupation, number, window, world)
+    with job.progress.stage("write"):
+        output.write("galaxies", galaxies, MOCK)
+        footprint, fitted = window.footprint, _fit_table(fit, occupation)
+        output.write_small(_datasets("mask", footprint.arrays(), MASK))
+        output.write_small(_datasets("fit", fitted, FIT))
+        for name, table in _counts(galaxies, footprint.area, portrait, world).items():
+            output.write_small(_datasets(name, table, COUNTS))
+    record = _record(model, occupation) | footprint.record() | {"area": footprint.area}
+    record |= {"n_galaxies": world.sum(len(galaxies["z"])), "draw": number}
+    record |= {"fit_chi2": fit.chi2, "fit_dof": fit.dof}
+    parameters = {
+        name: {it: fitted[it][row] for it in ("value", "error", "usual", "used")}
+        for row, name in enumerate(NAMES)
+    }
+    return job.finish("fofmpi mock", record, fit=parameters, **summary)
+
+
+def stored_fit(mock: Any, meta: dict[str, Any]) -> Fit:
+    """`mock` is the open file."""
+    values, covariance = (mock[f"fit/{it}"][()] for it in ("value", "covariance"))
+    return Fit.of(values, covariance, meta["fit_chi2"], meta["fit_dof"])
+
+
+def _datasets(table: str, columns: Columns, described: dict[str, Column]) -> dict[str, Dataset]:
+    return {f"{table}/{name}": Dataset(it, described[name]) for name, it in columns.items()}
+
+
+def _record(model: Lookalike, occupation: Occupation) -> dict[str, Any]:
+    portrait, universe = model.portrait, model.boxes.population.universe
+    limits = portrait.selection
+    if portrait.light != "luminosity":  # the model's own magnitudes obey no limit
+        limits = replace(limits, mag_limit=None, flux_limit=None, k_polynomial=None)
+    record: dict[str, Any] = {"like": portrait.name, "light": portrait.light}
+    record |= model.boxes.record | {"seed": model.options.seed} | portrait.cosmology.record()
+    record |= {name: getattr(universe, name) for name in ("sigma8", "true_h", "omega_b", "n_s")}
+    record |= {"mass_definition": universe.definition, "evolves": universe.snapshot is None}
+    record |= limits.record() | {"sample": None, "fades": portrait.fades}
+    record |= {"redshift_error": portrait.redshift_error, "survey_area": portrait.area}
+    record |= {"fibre_collision": portrait.fibres.angle, "copied_share": portrait.fibres.copied}
+    return record | vars(occupation)
+
+
+def _fit_table(fit: Fit, used: Occupation) -> Columns:
+    fields = OccupationOptions.__dataclass_fields__
+    meanings = [fields[name].metadata["rule"].help.rpartition(" (")[0] for name in NAMES]
+    models = {"value": fit.draw(0, 0), "usual": Occupation(), "used": used}
+    table = {key: np.array([getattr(it, name) for name in NAMES]) for key, it in models.items()}
+    return {
+        "name": np.array(NAMES, "S"),
+        "meaning": np.array(meanings, "S"),
+        "value": table.pop("value"),
+        "error": fit.errors,
+        **table,
+        "covariance": fit.covariance,
+    }
+
+
+def _likeness(survey: Tally, mock: Tally) -> Columns:
+    shown = [row for row, it in enumerate(mock.statistics) if it.kind != "light"]
+    statistics = [mock.statistics[row] for row in shown]
+    is_share = np.array([it.kind == "share" for it in statistics])
+    theirs, ours = (
+        np.where(is_share, (it.above.sum(axis=1) / max(it.count, 1))[shown], it.median[shown])
+        for it in (survey, mock)
+    )
+    scatter = np.sqrt(np.diag(mock.covariance)[shown] * mock.count / survey.count)
+    return {
+        "statistic": np.array([it.kind for it in statistics], "S"),
+        "b_perp": np.array([it.lengths[0] for it in statistics]),
+        "b_par": np.array([it.lengths[1] for it in statistics]),
+        "n_low": np.array([it.n_low for it in statistics]),
+        "n_high": np.array([it.n_high for it in statistics]),
+        "survey": theirs,
+        "mock": ours,
+        "error": scatter * np.where(is_share, ours, _MEDIAN_OVER_MEAN * (ours + SPEED_FLOOR)),
+        "fitted": np.array([it.lengths in FITTED_LENGTHS for it in statistics]),
+    }
+
+
+def _warn_if_unlike(likeness: Columns, fit: Fit, progress: Progress) -> None:
+    survey, mock, error = (likeness[it] for it in ("survey", "mock", "error"))
+    allowed = np.maximum(NOTABLE_MISS * survey, 3 * np.hypot(error, MODEL_ERROR["share"] * survey))
+    excess = np.nan_to_num(np.abs(mock - survey) / np.where(survey > 0, allowed, np.nan))
+    if excess.max() > 1:
+        row = {name: column[np.argmax(excess)] for name, column in likeness.items()}
+        what = "share of galaxies in" if row["statistic"] == b"share" else "median dispersion of"
+        sizes = f"{row['n_low']} to {row['n_high']}" if row["n_high"] else f"{row['n_low']} or more"
+        progress.warn(
+            f"The mock is unlike the survey: at b_perp = {row['b_perp']:g}, its {what} groups of "
+            f"{sizes} is {row['mock'] / row['survey']:.2f} times the survey's. Check the survey's "
+            "footprint, limits and redshift errors."
+        )
+    if fit.at_limits:
+        progress.warn(
+            f"The fit ends at the limit of {' and '.join(fit.at_limits)}, so the model may not "
+            "suit this survey."
+        )
+
+
+def _counts(galaxies: Columns, area: float, portrait: Portrait, world: World) -> dict[str, Columns]:
+    theirs = portrait.spread
+    pairs = {"redshift_counts": (theirs["z"], galaxies["z"])}
+    if portrait.light == "luminosity":
+        pairs["light_counts"] = theirs["mag"], galaxies["abs_mag"]
+    elif portrait.light == "stellar_mass":
+        pairs["light_counts"] = theirs["log_mass"], np.log10(galaxies["stellar_mass"])
+    tables, each = {}, portrait.count / len(theirs["z"]) / portrait.area
+    for name, (survey, mock) in pairs.items():
+        low, high = np.nanquantile(survey, [0.0005, 0.997 if portrait.fades else 1])
+        edges = np.linspace(low, max(high, low + 1e-6), _BINS + 1)
+        tables[name] = {
+            "low": edges[:-1],
+            "high": edges[1:],
+            "survey": np.histogram(survey, edges)[0] * each,
+            "mock": world.sum(np.histogram(mock, edges)[0]) / area,
+        }
+    return tables

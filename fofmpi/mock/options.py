@@ -1,0 +1,128 @@
+"""The options of `mock`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from fofmpi.constants import HIGHEST_REDSHIFT, SQUARE_DEGREES_PER_STERADIAN
+from fofmpi.errors import InputError
+from fofmpi.io.job import Job
+from fofmpi.io.result import Result
+from fofmpi.io.source import FormatOptions
+from fofmpi.mock.box_options import BoxOptions
+from fofmpi.mock.light_cone import Survey
+from fofmpi.options import Options, flag, option
+from fofmpi.survey.coverage import FootprintOptions
+from fofmpi.survey.footprint import Cap, Footprint
+from fofmpi.survey.mask_files import read_mask
+from fofmpi.survey.selection import SDSS_FLUX_LIMIT
+
+PAPER_AREA = 2.2 * SQUARE_DEGREES_PER_STERADIAN
+CAP_CENTRE = 180.0, 30.0
+_SET_BY_LIKE = ("flux_limit", "z_min", "z_max", "completeness_map", "photo_z_error", "faintest")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyOptions(FootprintOptions):
+    """The survey"""
+
+    area: float | None = option(
+        None, float, "with no footprint, a cap of this many deg² (2.2 sr)", above=0, most=41253
+    )
+    flux_limit: float = option(
+        SDSS_FLUX_LIMIT, float, "faintest apparent magnitude", least=0, most=60
+    )
+    z_min: float | None = option(
+        None, float, "lowest observed redshift", least=0, most=HIGHEST_REDSHIFT
+    )
+    z_max: float | None = option(
+        None, float, "highest observed redshift", above=0, most=HIGHEST_REDSHIFT
+    )
+    redshift_error: float = option(
+        0.0, float, "rms error in km/s, rest frame", least=0, most=20_000
+    )
+    completeness_map: str | None = option(
+        None, str, "the chance of a redshift, as a mask", metavar="FILE"
+    )
+    fibre_collision: float = option(
+        0.0, float, "arcseconds within which one of two is lost; 55 in SDSS", least=0, most=600
+    )
+    photo_z_error: float | None = option(
+        None,
+        float,
+        "keep lost galaxies, with a photo_z of this rms error over 1 + z",
+        above=0,
+        most=0.1,
+    )
+
+    def survey(self, seed: int, layout: FormatOptions, job: Job) -> Survey:
+        self.allow_one_of("footprint", "mask", "area")
+        z_min, z_max = self.z_min or 0.0, self.z_max or HIGHEST_REDSHIFT
+        if z_min >= z_max:
+            raise InputError("--z-min must be below --z-max.")
+        cap = Cap.of_area(self.area or PAPER_AREA, *CAP_CENTRE)
+        footprint = (self.given_footprint(layout, job.world, job.progress) or cap).as_chances()
+        chances = (
+            read_mask(
+                self.completeness_map, self.for_completeness(), layout, job.world, job.progress
+            )
+            if self.completeness_map
+            else None
+        )
+        return Survey(
+            footprint,
+            self.flux_limit,
+            z_min,
+            z_max,
+            self.redshift_error,
+            seed,
+            chances,
+            self.fibre_collision,
+            self.photo_z_error,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LikeOptions(Options):
+    """A mock like a real survey"""
+
+    like: Any = option(
+        None, str, "a catalogue that find made of it", metavar="GROUPS", also=(Result,)
+    )
+    draw: int = option(
+        0, int, "from 1, another occupation that the survey allows; 0 is the best fit", least=0
+    )
+    copy_redshifts: float | None = option(
+        None,
+        float,
+        "share of colliding galaxies that take a neighbour's redshift (as in the survey)",
+        least=0,
+        most=1,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MockOptions(BoxOptions, SurveyOptions, LikeOptions):
+    """All the options of `mock`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.like is None:
+            if changed := self._changed(*LikeOptions.names()):
+                raise InputError(f"{flag(changed[0])} needs --like GROUPS.")
+        elif changed := self._changed(
+            *_SET_BY_LIKE, *(("h0", "omega_m", "cosmology") if self.halos is None else ())
+        ):
+            raise InputError(
+                f"{flag(changed[0])} conflicts with --like, which takes the cosmology, limits and "
+                "losses from the catalogue. Leave it out, or run find again with other options."
+            )
+
+    def _changed(self, *names: str) -> list[str]:
+        return [it for it in self.given(*names) if getattr(self, it) != getattr(MockOptions, it)]
+
+    def own_footprint(self, job: Job) -> Footprint | None:
+        self.allow_one_of("footprint", "mask", "area")
+        layout = FormatOptions(unit=self.unit, rename=self.rename)
+        return self.given_footprint(layout, job.world, job.progress)

@@ -17,7 +17,10 @@ EXAMPLES = """examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="mocks, catalogues, sweeps, metrics"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="catalogues, mocks, checks, calibrations, sweeps, metrics",
     )
     add_output(parser, "DIR")
 

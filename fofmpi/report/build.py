@@ -14,10 +14,10 @@ from fofmpi.errors import InputError
 from fofmpi.io.claim import make_folder, whole_file
 from fofmpi.io.job import start_job
 from fofmpi.io.result import input_paths
-from fofmpi.report.comparison import compare_methods
+from fofmpi.report.opening import summarise
 from fofmpi.report.page import figure_name, render
 from fofmpi.report.panel import STYLE, Plot
-from fofmpi.report.sections import describe_file
+from fofmpi.report.sections import describe_files, read_records
 
 _OUR_FIGURE = re.compile(r'href="figures/(\d+-[a-z-]+\.(?:png|pdf))"')
 
@@ -36,8 +36,8 @@ def make_report(
         if not 0 < len(paths) == len(listed):
             raise InputError("A report is made from saved files. Give each result an output.")
         older = job.world.on_root(lambda: _older_figures(page, overwrite))
-        described = [describe_file(path) for path in paths]
-        sections = compare_methods(paths) + described
+        records = read_records(paths)
+        sections = describe_files(records)
         plots = {
             figure_name(n, plot): plot for n, it in enumerate(sections, 1) for plot in it.plots
         }
@@ -48,7 +48,8 @@ def make_report(
             images = {name: formats for part in drawn for name, formats in part.items()}
             folder = make_folder(page.parent / "figures")
             with whole_file(str(page), overwrite) as partial:
-                text = render(sections, {name: formats["png"] for name, formats in images.items()})
+                shown = {name: formats["png"] for name, formats in images.items()}
+                text = render(summarise(records), sections, shown)
                 partial.write_text(text, encoding="utf-8", errors="backslashreplace")
                 for name, formats in images.items():
                     for suffix, data in formats.items():
@@ -75,6 +76,7 @@ def _draw(plot: Plot) -> dict[str, bytes]:
         for suffix, dots in (("png", 150), ("pdf", 250)):
             buffer = io.BytesIO()
             figure.savefig(buffer, format=suffix, dpi=dots)
-            figure.set_layout_engine("none")  # working it out again would double the time
+            # Any engine, even "none", makes savefig draw twice.
+            figure.set_layout_engine(None)
             formats[suffix] = buffer.getvalue()
     return formats

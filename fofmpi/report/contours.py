@@ -12,9 +12,7 @@ from matplotlib.figure import Figure
 
 from fofmpi.presets import PRESETS
 from fofmpi.quality.recommend import least_misplaced
-from fofmpi.report.panel import B_PAR, B_PERP, Plot, bin_labels, grid, plain_log_ticks
-
-Values = dict[str, np.ndarray]
+from fofmpi.report.panel import B_PAR, B_PERP, Plot, Values, bin_labels, grid, plain_log_ticks
 
 _LETTERS = {
     "H": "huchra82",

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fofmpi.report.panel import B_PAR, COLOURS, LINES, bin_labels, grid, plain_log_ticks
-
-Values = dict[str, np.ndarray]
+from fofmpi.report.panel import B_PAR, COLOURS, LINES, Values, bin_labels, grid, plain_log_ticks
 
 
 def parallel_scan(values: Values) -> Figure:
@@ -93,29 +91,6 @@ def recovered_multiplicity(edges: np.ndarray, counts: dict[str, tuple[np.ndarray
     plain_log_ticks(axis.xaxis)
     axis.set_yscale("log" if any(count[:-1].any() for count, _ in counts.values()) else "linear")
     axis.legend(frameon=False)
-    return figure
-
-
-def abundances(members: np.ndarray, masses: dict[str, np.ndarray], volume: float) -> Figure:
-    figure, ((left, right),) = grid(1, 2, 9, 3.4)
-    volume, unit = (volume, r" (Mpc$^{-3}$)") if volume > 0 else (1.0, "")
-    sizes, counts = np.unique(members, return_counts=True)
-    left.loglog(sizes, np.cumsum(counts[::-1])[::-1] / volume, ".-", color=COLOURS[0])
-    plain_log_ticks(left.xaxis)
-    left.set(xlabel="members, N", ylabel=f"groups of N or more{unit}")
-    edges = np.arange(10, 16.3, 0.25)
-    for (label, mass), colour, line in zip(masses.items(), COLOURS, LINES, strict=False):
-        counts = np.histogram(np.log10(mass[(members >= 3) & (mass > 0)]), edges)[0]
-        if counts.any():
-            right.semilogy(
-                edges[:-1] + 0.125,
-                np.where(counts, counts, np.nan) / 0.25 / volume,
-                line,
-                color=colour,
-                label=label,
-            )
-            right.legend(frameon=False)
-    right.set(xlabel=r"log mass ($M_\odot$)", ylabel=f"groups of 3 or more a dex{unit}")
     return figure
 
 

@@ -12,12 +12,24 @@ from matplotlib.figure import Figure
 
 from fofmpi.io.columns import SCORES
 
+Values = dict[str, np.ndarray]
+Record = dict[str, Any]
+
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 LINES = ["-", "--", "-.", ":"]
-STYLE: Any = {"font.size": 9, "axes.titlesize": 9, "legend.fontsize": 8, "pdf.fonttype": 42}
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 METHOD_NAMES = {"fof": "friends-of-friends", "halo": "halo method"}
 B_PERP, B_PAR = r"$b_\perp$", r"$b_\parallel$"
+# A catalogue's masses, the most trusted first.
+MASSES = {"mass": "calibrated", "halo_mass": "abundance-matched", "mass_virial": "virial"}
 
 
 @dataclass(frozen=True)
@@ -37,9 +49,57 @@ class Section:
     plots: list[Plot] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Opening:
+    """What comes before the contents. A warning is its text, and the files that record it."""
+
+    found: list[str]
+    advice: list[str]
+    warnings: list[tuple[str, str]]
+
+
 def grid(rows: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, Any]:
     figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def fixed_grid(
+    rows: int, columns: int, width: float, height: float, top: float = 0.3, **shared: Any
+) -> tuple[Figure, Any]:
+    """With margins in inches. Fitting them to the labels costs about as much as drawing."""
+    left, right, bottom, gap = 0.75, 0.15, 0.5, 0.8
+    between = 0.08 if shared.get("sharex") else 0.55
+    margins = {
+        "left": left / width,
+        "right": 1 - right / width,
+        "bottom": bottom / height,
+        "top": 1 - top / height,
+        "wspace": gap * columns / (width - left - right - gap * (columns - 1)),
+        "hspace": between * rows / (height - bottom - top - between * (rows - 1)),
+    }
+    figure = Figure((width, height))
+    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **shared)
+
+
+def log10(values: Any) -> np.ndarray:
+    """NaN, which is not drawn, for what is not positive and finite."""
+    values = np.asarray(values, float)
+    return np.log10(np.where((values > 0) & np.isfinite(values), values, np.nan))
+
+
+def richness_label(low: int, high: int) -> str:
+    """`high` is 0 for no upper end."""
+    return f"{low}+" if high == 0 else f"{low}" if high == low else f"{low}–{high}"
+
+
+def text_of(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def table_in(values: Values, name: str) -> Values:
+    """The columns of one of a file's tables."""
+    start = f"{name}/"
+    return {key.removeprefix(start): it for key, it in values.items() if key.startswith(start)}
 
 
 def plain_log_ticks(scale: Any) -> None:

@@ -1,24 +1,27 @@
-"""What each kind of file contributes to the report."""
+"""A section for each file: its title, its facts, and whatever its kind adds."""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from collections import Counter
 
-import h5py
-import numpy as np
-
-from fofmpi.cosmology import Cosmology
-from fofmpi.io.columns import SCORES
 from fofmpi.io.result import open_ours, read, read_record
-from fofmpi.quality.estimates import PROBABILITY_NAMES
-from fofmpi.report import curves, views
-from fofmpi.report.contours import contour_plots
-from fofmpi.report.panel import METHOD_NAMES, Plot, Section, shown, with_unit
+from fofmpi.report.catalogue import add_catalogue
+from fofmpi.report.check import add_check
+from fofmpi.report.comparison import compare_methods
+from fofmpi.report.mock import add_mock
+from fofmpi.report.opening import kind_of, short_names
+from fofmpi.report.panel import METHOD_NAMES, Record, Section
+from fofmpi.report.scores import add_ensemble, add_metrics, add_sweep
 
-MOST_POINTS = 150_000
+_TITLES = {
+    "mock": "Mock survey",
+    "groups": "Group catalogue",
+    "metrics": "Scores",
+    "check": "The masses, on a mock not learnt from",
+}
 _FACTS = {
     "method": "{}",
+    "like": "{}",
     "cosmology": "{}",
     "sample": "{}",
     "mag_limit": "{:.4g} mag",
@@ -28,218 +31,74 @@ _FACTS = {
     "area": "{:,.5g} deg²",
     "n_galaxies": "{:,}",
     "n_groups": "{:,}",
+    "n_mocks": "{:,}",
     "n_realisations": "{:,}",
     "density": "{:.4g} Mpc⁻³",
     "b_perp": "{:.3g}",
     "b_par": "{:.3g}",
     "goal": "{}",
+    "light": "{}",
     "mass_definition": "{}",
+    "calibrated_mass_definition": "{}",
     "sigma8": "{:.3g}",
+    "training_scatter": "{:.2f} dex, of the masses about the truth in the mock learnt from",
+    "mass_doubt": "{:.2f} dex",
     "n_photometric": "{:,}",
     "seed": "{}",
-    "command": "{}",
 }
-_MASSES = {"mass_virial": "virial", "mass": "calibrated", "halo_mass": "abundance-matched"}
+# These files may be large, so their sections open them, and read only what they draw.
+_BY_PATH = {"groups": add_catalogue, "mock": add_mock}
+_BY_VALUES = {
+    "sweep": add_sweep,
+    "metrics": add_metrics,
+    "ensemble": add_ensemble,
+    "check": add_check,
+}
 
 
-def describe_file(path: str) -> Section:
-    with open_ours(path) as file:
-        meta = read_record(file)
-        kind = meta["format"].removeprefix("fofmpi ")
-        facts = [("file", path)] + [
-            (name, style.format(meta[name])) for name, style in _FACTS.items() if name in meta
-        ]
-        facts += [(name, text) for name in ("where", "unit") for text in meta.get(name, [])]
-        facts += [("redshifts", "moved to the CMB frame")] * ("to_cmb" in meta)
-        facts += [("warning", text) for text in meta.get("warnings", [])]
-        title = {"mock": "Mock survey", "groups": "Group catalogue", "metrics": "Scores"}.get(
-            kind, kind.title()
-        )
-        title += f", sample {meta['sample']}" if "sample" in meta else ""
-        title += f", {METHOD_NAMES['halo']}" if meta.get("method") == "halo" else ""
-        section = Section(title, facts)
-        if kind == "groups":
-            _add_catalogue(section, path, file, meta)
-    if kind == "mock":
-        caption = "The mock on the sky and in a slice, coloured by absolute magnitude."
-        section.plots.append(Plot("sky", caption, partial(_mock_views, path)))
-    elif kind in _ADDERS:
-        _ADDERS[kind](section, {name: it.values for name, it in read(path).datasets.items()}, meta)
+def read_records(paths: list[str]) -> dict[str, Record]:
+    records = {}
+    for path in paths:
+        with open_ours(path) as file:
+            records[path] = read_record(file)
+    return records
+
+
+def describe_files(records: dict[str, Record]) -> list[Section]:
+    """No two of the sections share a title."""
+    compared = compare_methods(list(records))
+    described = [_describe(path, record) for path, record in records.items()]
+    numbers = [f"comparison {place + 1}" for place in range(len(compared))]
+    sections, names = compared + described, [*numbers, *short_names(list(records)).values()]
+    uses = Counter(section.title for section in sections)
+    for section, name in zip(sections, names, strict=True):
+        if uses[section.title] > 1:
+            section.title += f" ({name})"
+    return sections
+
+
+def _describe(path: str, record: Record) -> Section:
+    facts = [("file", path)]
+    facts += [
+        (name, style.format(record[name])) for name, style in _FACTS.items() if name in record
+    ]
+    facts += [(name, text) for name in ("where", "unit") for text in record.get(name, [])]
+    facts += [("redshifts", "moved to the CMB frame")] * ("to_cmb" in record)
+    section, kind = Section(_title(record), facts), kind_of(record)
+    if kind in _BY_PATH:
+        _BY_PATH[kind](section, path, record)
+    elif kind in _BY_VALUES:
+        values = {name: it.values for name, it in read(path).datasets.items()}
+        _BY_VALUES[kind](section, values, record)
+    if "command" in record:
+        section.facts.append(("command", record["command"]))
     return section
 
 
-def _thinned(file: h5py.File, names: list[str], stride: int) -> dict[str, np.ndarray]:
-    return {name: file["galaxies"][name][::stride] for name in names}
-
-
-def _mock_views(path: str) -> Any:
-    with open_ours(path) as file:
-        galaxies = _thinned(
-            file, ["ra", "dec", "z", "abs_mag"], 1 + len(file["galaxies/z"]) // MOST_POINTS
-        )
-    return views.sky_and_cone(galaxies, galaxies["abs_mag"], "absolute magnitude", "viridis_r")
-
-
-def _group_views(path: str) -> Any:
-    with open_ours(path) as file:
-        stride = 1 + file.attrs["n_galaxies"] // MOST_POINTS
-        galaxies = _thinned(file, ["ra", "dec", "z", "group_id", "rank"], stride)
-        ids, sizes = (
-            np.append(file["groups/group_id"], 2**62),
-            np.append(file["groups/n_members"], 1),
-        )
-    place = np.searchsorted(ids, galaxies["group_id"])
-    richness = np.where(ids[place] == galaxies["group_id"], sizes[place], 1)
-    order = np.argsort(richness, kind="stable")
-    order = order[galaxies["rank"][order] > 0]  # not those left out, or with a photometric z
-    chosen = {name: column[order] for name, column in galaxies.items()}
-    return views.sky_and_cone(
-        chosen, np.log10(richness[order]), "log members of the galaxy's group", "viridis_r"
-    )
-
-
-def _add_catalogue(section: Section, path: str, file: h5py.File, meta: dict[str, Any]) -> None:
-    section.plots.append(
-        Plot(
-            "sky",
-            "The sample on the sky and in a slice, coloured by richness.",
-            partial(_group_views, path),
-        )
-    )
-    groups, members = file["groups"], file["groups/n_members"][:]
-    if len(members) == 0:
-        return
-    masses = {label: groups[name][:] for name, label in _MASSES.items() if name in groups}
-    draw = partial(curves.abundances, members, masses, meta.get("volume", np.nan))
-    section.plots.append(
-        Plot("abundance", "The multiplicity and mass functions, over the whole volume.", draw)
-    )
-    styles = {
-        "group_id": "d",
-        "n_members": "d",
-        "ra": ".4f",
-        "dec": ".4f",
-        "z": ".4f",
-        "sigma_v": ".0f",
-    }
-    styles |= {name: ".3g" for name in ("r_harmonic", *_MASSES) if name in groups}
-    header = [
-        f"{name} ({unit})" if (unit := groups[name].attrs["unit"]) else name for name in styles
-    ]
-    richest = np.argsort(-members, kind="stable")[:10]
-    rows = [[shown(groups[name][row], style) for name, style in styles.items()] for row in richest]
-    if (ids := file["galaxies"].get("id")) is not None:
-        header.append("central galaxy")
-        for cells, row in zip(rows, richest, strict=True):
-            label = ids[groups["centre_row"][row]]
-            cells.append(label.decode() if isinstance(label, bytes) else str(label))
-    section.tables.append(("The richest groups", [header, *rows]))
-
-
-def _add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any]) -> None:
-    if "recommended/goal" in values:
-        chosen = {
-            name.removeprefix("recommended/"): it
-            for name, it in values.items()
-            if name.startswith("recommended/")
-        }
-        keys = [
-            key
-            for key in (
-                "completeness",
-                "reliability",
-                "true_fragmented",
-                "true_merged",
-                "misplaced",
-                "mass_bias",
-                "mass_inefficiency",
-            )
-            if key in chosen
-        ]
-        rows = [["goal", "b_perp (as good)", "b_par (as good)", *map(with_unit, keys)]]
-        rules = [["goal", "rule"]]
-        for row, goal in enumerate(chosen["goal"]):
-            lengths = [
-                "{:.3g} ({:.3g}–{:.3g})".format(
-                    *(chosen[it + end][row] for end in ("", "_low", "_high"))
-                )
-                for it in ("b_perp", "b_par")
-            ]
-            scores = [
-                shown(chosen[key][row], ".3f" if key == "misplaced" else ".2f") for key in keys
-            ]
-            rows.append([goal.decode(), *lengths, *scores])
-            rules.append([goal.decode(), chosen["rule"][row].decode()])
-        section.tables += [("Recommended lengths", rows), ("How they were chosen", rules)]
-    section.plots += contour_plots(values)
-    if "scan_b_par" in values:
-        caption = "Reliability and mass bias along b_par, at b_perp = 0.1, with jackknife errors."
-        section.plots.append(Plot("scan", caption, partial(curves.parallel_scan, values)))
-
-
-def _add_metrics(section: Section, values: dict[str, np.ndarray], meta: dict[str, Any]) -> None:
-    rows = [
-        [
-            with_unit(key),
-            shown(values[f"overall/{key}"], ".5g" if key.endswith("groups") else ".3f"),
-            shown(values.get(f"overall/{key}_error"), ".2g"),
-            column.description,
-        ]
-        for key, column in SCORES.items()
-        if f"overall/{key}" in values
-    ]
-    section.tables.append(("Overall", [["score", "value", "jackknife error", "meaning"], *rows]))
-    section.plots.append(
-        _multiplicity_plot(values, "multiplicity/{}", "multiplicity/{}_error", "jackknife errors")
-    )
-    if names := [name for name in PROBABILITY_NAMES if f"{name}/stated" in values]:
-        caption = (
-            "The reliability diagram: how often what a probability states is true, for unflagged "
-            "galaxies in each tenth of it. Points on the diagonal can be taken at their word."
-        )
-        draw = partial(curves.reliability_diagram, values, names)
-        section.plots.append(Plot("probabilities", caption, draw))
-    if "groups/flagged" in values:
-        caption = "The flagged fraction of extracted groups of three or more, with such a parent."
-        section.plots.append(Plot("flagged", caption, partial(curves.flagged_fractions, values)))
-    if "example/ra" in values:
-        draw = partial(views.group_among_neighbours, values, Cosmology.from_record(meta))
-        section.plots.append(
-            Plot("example", "One extracted group among its true neighbours.", draw)
-        )
-
-
-def _add_ensemble(section: Section, values: dict[str, np.ndarray], meta: dict[str, Any]) -> None:
-    labels = [label.decode() for label in values["cell/name"]]
-    rows = [
-        [label, shown(mean, ".4g"), shown(scatter, ".2g")]
-        for label, mean, scatter in zip(
-            labels, values["cell/mean"], values["cell/scatter"], strict=True
-        )
-    ]
-    title = "Over the realisations" + ", at these lengths" * ("b_perp" in meta)
-    section.tables.append((title, [["quantity", "mean", "scatter"], *rows]))
-    section.plots.append(
-        _multiplicity_plot(
-            values, "multiplicity/{}", "multiplicity/{}_scatter", "the scatter over realisations"
-        )
-    )
-    if meta["n_realisations"] > 2:
-        draw = partial(curves.correlations, values["covariance"], labels)
-        section.plots.append(
-            Plot("covariance", "Correlations of the scores and the multiplicity function.", draw)
-        )
-
-
-def _multiplicity_plot(values: dict[str, np.ndarray], count: str, error: str, errors: str) -> Plot:
-    counts = {
-        side: (values[count.format(side)], values.get(error.format(side)))
-        for side in ("true", "extracted")
-    }
-    draw = partial(curves.recovered_multiplicity, values["multiplicity_bins"], counts)
-    return Plot(
-        "multiplicity", f"The true and the recovered multiplicity function, with {errors}.", draw
-    )
-
-
-_ADDERS = {"sweep": _add_sweep, "metrics": _add_metrics, "ensemble": _add_ensemble}
+def _title(record: Record) -> str:
+    kind = kind_of(record)
+    title = _TITLES.get(kind, kind.title())
+    if kind == "mock" and "like" in record:
+        title = "The mock against the survey"
+    title += f", sample {record['sample']}" if "sample" in record else ""
+    return title + (f", {METHOD_NAMES['halo']}" if record.get("method") == "halo" else "")

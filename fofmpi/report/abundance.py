@@ -1,0 +1,195 @@
+"""A catalogue's multiplicity and mass functions, beside the haloes that theory expects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import h5py
+import numpy as np
+from matplotlib.figure import Figure
+
+from fofmpi.haloes.universe import DEFAULT_SIGMA8, DEFINITIONS, HaloUniverse
+from fofmpi.io.result import open_ours
+from fofmpi.report import vmax
+from fofmpi.report.panel import (
+    COLOURS,
+    LINES,
+    MASSES,
+    Plot,
+    Record,
+    fixed_grid,
+    log10,
+    plain_log_ticks,
+)
+
+MASS_EDGES = np.arange(11, 16.1, 0.25)  # log10 of M☉
+LEAST_VIRIAL = 3  # members, since a pair's virial mass says next to nothing
+
+Measured = tuple[np.ndarray, np.ndarray]  # values and their errors
+
+
+@dataclass(frozen=True)
+class Abundances:
+    """A Mpc³ if `has_volume`, and else plain counts."""
+
+    sizes: np.ndarray
+    multiplicity: Measured  # of groups with each of `sizes` or more
+    faintest: float | None  # the absolute magnitude to which members are counted
+    masses: dict[str, Measured]  # a dex, between `MASS_EDGES`, by column
+    z: float  # the groups' median
+
+
+def universe_of(record: Record, column: str = "mass") -> HaloUniverse:
+    """With the definition of mass that the column has."""
+    definition = record.get("mass_definition", DEFINITIONS[0])
+    if column != "halo_mass":
+        definition = record.get("calibrated_mass_definition", definition)
+    sigma8 = record.get("sigma8", record.get("input_sigma8", DEFAULT_SIGMA8))
+    return HaloUniverse(replace(vmax.cosmology_of(record), hubble=False), definition, sigma8)
+
+
+def has_volume(record: Record) -> bool:
+    """Whether it is known in what volume a group could have been found."""
+    return record.get("volume", 0) > 0 and (
+        "abs_mag_column" in record or not vmax.is_flux_limited(record)
+    )
+
+
+def least_members(record: Record, column: str) -> int:
+    """Of the groups in a mass function. The halo method weighs single galaxies too."""
+    if column == "halo_mass" and "halo_mass_column" in record:
+        return 1
+    return max(record.get("min_members", 2), LEAST_VIRIAL if column == "mass_virial" else 2)
+
+
+def measure_abundances(path: str, record: Record) -> Abundances:
+    with open_ours(path) as file:
+        sizes, z = file["groups/n_members"][:], float(np.median(file["groups/z"]))
+        weighed = {name: _weighed(file, record, name) for name in MASSES if name in file["groups"]}
+        weighted = has_volume(record) and vmax.is_flux_limited(record)
+        members, faintest = _members(file, record) if weighted else (None, None)
+    volume = record["volume"] if has_volume(record) else 1.0
+    if members is not None and faintest is not None:
+        density, error = vmax.multiplicity(members, faintest)
+    else:
+        counts = np.cumsum(np.bincount(sizes)[::-1])[::-1]
+        density, error = counts / volume, np.sqrt(counts) / volume
+    masses = {
+        name: vmax.mass_function(
+            log10(mass),
+            members.group_vmax(ids, least_members(record, name)) if members else volume,
+            MASS_EDGES,
+        )
+        for name, (ids, mass) in weighed.items()
+    }
+    listed = np.arange(max(record.get("min_members", 2), 2), len(density))
+    return Abundances(listed, (density[listed], error[listed]), faintest, masses, z)
+
+
+def _weighed(file: h5py.File, record: Record, column: str) -> tuple[np.ndarray, np.ndarray]:
+    """The ids and masses of the groups that count."""
+    least = least_members(record, column)
+    if least == 1:
+        table, column = file["galaxies"], record["halo_mass_column"]
+        chosen = table["rank"][:] == 1
+    else:
+        table = file["groups"]
+        chosen = table["n_members"][:] >= least
+    return table["group_id"][:][chosen], table[column][:][chosen]
+
+
+def _members(file: h5py.File, record: Record) -> tuple[vmax.Members, float]:
+    galaxies = file["galaxies"]
+    kept = galaxies["rank"][:] > 0
+    ids, mag, z = (galaxies[it][:][kept] for it in ("group_id", record["abs_mag_column"], "z"))
+    reach = vmax.survey_reach(record, mag, z)
+    return vmax.order_members(ids, mag, z, reach), vmax.richness_limit(record, reach, z)
+
+
+def abundance_plot(path: str, record: Record) -> Plot:
+    caption = f"The multiplicity and mass functions, with Poisson errors. {_weighting(record)}"
+    if has_volume(record):
+        caption += (
+            " The curve is the halo mass function of Tinker et al. (2008), at the groups' median "
+            "redshift. Groups of two or more are incomplete at low mass, where most haloes hold "
+            "one galaxy or none, and errors in mass raise the high end. The error bars leave out "
+            "sample variance."
+        )
+        if record.get("method") == "halo":
+            caption += " Abundance-matched masses follow the curve by construction."
+    return Plot("abundance", caption, lambda: _draw(measure_abundances(path, record), record))
+
+
+def _weighting(record: Record) -> str:
+    if not record.get("volume", 0) > 0:
+        return "The sample's volume is not known, so these are plain counts."
+    if not vmax.is_flux_limited(record):
+        return f"The sample is taken as complete over its {record['volume']:.3g} Mpc³."
+    if not has_volume(record):
+        return (
+            "The sample is flux-limited, but the catalogue has no magnitudes to tell how far each "
+            "group could be seen. So these are plain counts, which cannot be set against theory."
+        )
+    text = (
+        "The sample is flux-limited, so a group counts as 1/Vmax: for N or more members, Vmax is "
+        "the volume within which its N-th brightest would stay in the sample."
+    )
+    if "column_k_correction" in record:
+        return f"{text} The limit at each redshift is inferred from the faintest galaxies there."
+    if "flux_limit" not in record:
+        return f"{text} The flux limit is inferred from the faintest galaxy."
+    return text
+
+
+def _draw(found: Abundances, record: Record) -> Figure:
+    figure, ((left, right),) = fixed_grid(1, 2, 9.6, 3.8, top=0.15)
+    unit = "Mpc⁻³" if has_volume(record) else ""
+    density, error = found.multiplicity
+    left.plot(found.sizes, log10(density), ".-", color=COLOURS[0], ms=4, lw=1)
+    left.fill_between(found.sizes, *_log_range(density, error), color=COLOURS[0], alpha=0.25, lw=0)
+    counted = "" if found.faintest is None else f" brighter than {found.faintest:.2f} mag"
+    left.set(
+        xscale="log",
+        xlim=(1.7, 1.2 * found.sizes.max(initial=5)),
+        xlabel=f"members{counted}, N".replace("-", "−"),
+        ylabel="log groups of N or more" + f" ({unit})" * bool(unit),
+    )
+    plain_log_ticks(left.xaxis)
+    right.set(xlabel="log mass (M☉)", ylabel=f"log groups ({unit} dex⁻¹)".replace("( ", "("))
+    middles = (MASS_EDGES[1:] + MASS_EDGES[:-1]) / 2
+    for number, (name, label) in enumerate(MASSES.items()):
+        if name not in found.masses or not found.masses[name][0].any():
+            continue
+        density, error = found.masses[name]
+        least, shifted = least_members(record, name), middles + 0.02 * (number - 1)
+        label += ", singles included" if least == 1 else f", N ≥ {least}"
+        right.vlines(shifted, *_log_range(density, error), color=COLOURS[number], lw=1)
+        right.plot(shifted, log10(density), "os^"[number], color=COLOURS[number], ms=4, label=label)
+    if right.lines:
+        if unit:
+            _add_theory(right, found, record)
+        right.legend(frameon=False, loc="lower left" if unit else "best")
+    return figure
+
+
+def _log_range(density: np.ndarray, error: np.ndarray) -> Measured:
+    """The bar of a single group reaches zero, so it is cut at a tenth."""
+    return log10(np.maximum(density - error, density / 10)), log10(density + error)
+
+
+def theory_curve(universe: HaloUniverse, z: float) -> tuple[np.ndarray, np.ndarray]:
+    """The log10 of masses in M☉, and the haloes a Mpc³ a dex at each."""
+    log_mass = np.log10(universe.masses)
+    return (log_mass[1:] + log_mass[:-1]) / 2, -np.diff(universe.abundance(z)) / np.diff(log_mass)
+
+
+def _add_theory(axis: Any, found: Abundances, record: Record) -> None:
+    (left, right), (low, high) = axis.get_xlim(), axis.get_ylim()
+    universes = dict.fromkeys(universe_of(record, name) for name in found.masses)
+    for universe, line in zip(universes, LINES, strict=False):
+        log_mass, density = theory_curve(universe, found.z)
+        label = f"haloes: M{universe.definition}, z = {found.z:.2f}, σ₈ = {universe.sigma8:.2f}"
+        axis.plot(log_mass, log10(density), line, color="k", lw=1, label=label, zorder=1)
+        high = max(high, np.log10(np.interp(left, log_mass, density)) + 0.1)
+    axis.set(xlim=(left, right), ylim=(low, high))

@@ -1,0 +1,75 @@
+"""The section of a group catalogue."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fofmpi.io.result import open_ours
+from fofmpi.report import clouds, maps
+from fofmpi.report.abundance import abundance_plot, universe_of
+from fofmpi.report.panel import COLOURS, MASSES, Plot, Record, Section, fixed_grid, log10
+from fofmpi.report.richest import add_richest
+
+LEAST_FOR_DISPERSION = 5  # members
+
+
+def add_catalogue(section: Section, path: str, record: Record) -> None:
+    caption = "The sample on the sky and in a slice, coloured by richness."
+    section.plots.append(Plot("sky", caption, partial(_draw_sky, path)))
+    with open_ours(path) as file:
+        if len(members := file["groups/n_members"][:]) == 0:
+            return
+        names = [name for name in MASSES if name in file["groups"]]
+    section.plots.append(abundance_plot(path, record))
+    if members.max() >= LEAST_FOR_DISPERSION:
+        caption = (
+            f"Mass against velocity dispersion, for groups of {LEAST_FOR_DISPERSION} or more. Bars "
+            "give the median and the 16th to 84th percentiles. The line is an isothermal halo, "
+            "whose dispersion is v200/√2, at the groups' median redshift. "
+            + ("Calibrated and virial" if "mass" in names else "Virial")
+            + " masses use the dispersion, so their trend is no independent test."
+        )
+        draw = partial(_draw_dispersions, path, record, names)
+        section.plots.append(Plot("dispersion", caption, draw))
+    add_richest(section, path, record)
+
+
+def _draw_sky(path: str) -> Figure:
+    with open_ours(path) as file:
+        stride = 1 + file.attrs["n_galaxies"] // maps.MOST_POINTS
+        galaxies = {
+            name: file["galaxies"][name][::stride]
+            for name in ("ra", "dec", "z", "group_id", "rank")
+        }
+        ids = np.append(file["groups/group_id"], 2**62)
+        sizes = np.append(file["groups/n_members"], 1)
+    kept = galaxies["rank"] > 0  # not those left out, or with a photometric z
+    galaxies = {name: column[kept] for name, column in galaxies.items()}
+    place = np.searchsorted(ids, galaxies["group_id"])
+    richness = np.where(ids[place] == galaxies["group_id"], sizes[place], 1)
+    return maps.sky_and_cone(galaxies, np.log10(richness), "log members of the galaxy's group")
+
+
+def _draw_dispersions(path: str, record: Record, names: list[str]) -> Figure:
+    with open_ours(path) as file:
+        rich = file["groups/n_members"][:] >= LEAST_FOR_DISPERSION
+        groups = {name: file["groups"][name][:][rich] for name in ("z", "sigma_gapper", *names)}
+    figure, (axes,) = fixed_grid(1, len(names), min(4.8 * len(names), 11), 3.8, top=0.15)
+    log_sigma, z = log10(groups["sigma_gapper"]), np.median(groups["z"])
+    every_mass = log10([groups[name] for name in names])
+    limits = [clouds.span(it[np.isfinite(it)], 0.1) for it in (log_sigma, every_mass)]
+    for axis, name, log_mass in zip(axes, names, every_mass, strict=True):
+        known = np.isfinite(log_sigma + log_mass)
+        clouds.cloud(axis, log_sigma[known], log_mass[known], limits)
+        at, low, median, high = clouds.running_percentiles(log_sigma[known], log_mass[known], 0.15)
+        bars = [median - low, high - median]
+        axis.errorbar(at, median, bars, fmt="o", color=COLOURS[1], ms=4, lw=1, label="median")
+        universe, ends = universe_of(record, name), np.array([8.0, 17.0])
+        expected = np.log10(universe.speed(10**ends, z) / np.sqrt(2))
+        axis.plot(expected, ends, "k", lw=1, label=f"isothermal M{universe.definition}")
+        axis.set(xlabel="log gapper dispersion (km/s)", ylabel=f"log {MASSES[name]} mass (M☉)")
+        axis.legend(frameon=False, loc="upper left")
+    return figure

@@ -1,0 +1,164 @@
+"""The section of a mock and, if it was fitted to a survey, how like the survey it is."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from fofmpi.io.result import open_ours
+from fofmpi.report import maps
+from fofmpi.report.panel import (
+    COLOURS,
+    Plot,
+    Record,
+    Section,
+    Values,
+    fixed_grid,
+    log10,
+    plain_log_ticks,
+    richness_label,
+    shown,
+    text_of,
+)
+
+_TABLES = ("fit", "likeness", "redshift_counts", "light_counts")
+_FACTS = {
+    "box_size": "{:.4g} Mpc",
+    "redshift_error": "{:.3g} km/s",
+    "fibre_collision": "{:.3g} arcsec",
+    "copied_share": "{:.1%}",
+    "draw": "{}",
+}
+_LIGHTS = {"abs_mag": "absolute magnitude (mag)", "stellar_mass": "log stellar mass (M☉)"}
+# The labels of x and y.
+_STATISTICS = {
+    b"share": ("members, N", "share of galaxies in groups of N or more"),
+    b"dispersion": ("members", "median gapper dispersion (km/s)"),
+}
+
+
+def add_mock(section: Section, path: str, record: Record) -> None:
+    with open_ours(path) as file:
+        light = next((name for name in _LIGHTS if name in file["galaxies"]), None)
+        tables = {
+            name: {key: column[:] for key, column in file[name].items()}
+            for name in _TABLES
+            if name in file
+        }
+    if "like" in record:
+        _add_likeness(section, tables, record)
+    caption = "The mock on the sky and in a slice"
+    caption += f", coloured by {_LIGHTS[light].partition(' (')[0]}." if light else "."
+    section.plots.append(Plot("sky", caption, partial(_draw_sky, path, light)))
+
+
+def _draw_sky(path: str, light: str | None) -> Figure:
+    with open_ours(path) as file:
+        stride = 1 + len(file["galaxies/z"]) // maps.MOST_POINTS
+        galaxies = {name: file["galaxies"][name][::stride] for name in ("ra", "dec", "z")}
+        if light is None:
+            return maps.sky_and_cone(galaxies, np.zeros(len(galaxies["z"])), "", rising=False)
+        values = file["galaxies"][light][::stride]
+    is_mass = light == "stellar_mass"
+    return maps.sky_and_cone(
+        galaxies, log10(values) if is_mass else values, _LIGHTS[light], is_mass
+    )
+
+
+def _add_likeness(section: Section, tables: dict[str, Values], record: Record) -> None:
+    section.facts += [
+        (it, style.format(record[it])) for it, style in _FACTS.items() if it in record
+    ]
+    if "fit_chi2" in record:
+        text = "χ² = {fit_chi2:.1f} for {fit_dof:g} degrees of freedom".format(**record)
+        section.facts.append(("fit", text))
+    if "fit" in tables:
+        section.tables.append(("How galaxies occupy haloes", _fit_rows(tables["fit"])))
+    light = _LIGHTS["abs_mag" if record.get("light") == "luminosity" else "stellar_mass"]
+    labels = {"redshift_counts": "redshift", "light_counts": light}
+    if counts := {label: tables[name] for name, label in labels.items() if name in tables}:
+        by = " and by ".join(label.partition(" (")[0] for label in counts)
+        caption = f"Galaxies in the survey and in the mock, by {by}."
+        section.plots.append(Plot("counts", caption, partial(_draw_counts, counts)))
+    if "likeness" in tables:
+        caption = (
+            "The multiplicity and the velocity dispersions of friends-of-friends groups in the "
+            "survey (points) and in the mock (lines), at several linking lengths. Error bars are "
+            "the rms scatter of a survey of this size. Lengths that were not fitted, with open "
+            "points and dashes, are a test of the mock."
+        )
+        section.plots.append(Plot("likeness", caption, partial(_draw_groups, tables["likeness"])))
+
+
+def _fit_rows(fit: Values) -> list[list[str]]:
+    columns = (fit[name] for name in ("name", "value", "error", "usual", "meaning"))
+    return [["parameter", "value", "error", "unfitted model", "meaning"]] + [
+        [
+            text_of(name),
+            shown(value),
+            "fixed" if error == 0 else shown(error, ".2g"),
+            shown(usual),
+            text_of(meaning),
+        ]
+        for name, value, error, usual, meaning in zip(*columns, strict=True)
+    ]
+
+
+def _draw_counts(counts: dict[str, Values]) -> Figure:
+    figure, (axes,) = fixed_grid(1, len(counts), 4.8 * len(counts), 3.4, top=0.15)
+    for axis, (label, table) in zip(axes, counts.items(), strict=True):
+        # Bins need not be equally wide, so the counts are divided by their widths.
+        widths, middles = np.abs(table["high"] - table["low"]), (table["high"] + table["low"]) / 2
+        survey, mock = table["survey"] / widths, table["mock"] / widths
+        title = "galaxies a unit of redshift (deg⁻²)"
+        if label != "redshift":
+            survey, mock = log10(survey), log10(mock)
+            title = f"log galaxies (deg⁻² {'mag' if label == _LIGHTS['abs_mag'] else 'dex'}⁻¹)"
+        steps = np.column_stack([table["low"], table["high"]]).ravel()
+        axis.plot(middles, survey, "o", color="k", ms=3.5, label="survey", zorder=3)
+        axis.plot(steps, np.repeat(mock, 2), color=COLOURS[0], label="mock")
+        axis.set(xlabel=label, ylabel=title)
+        axis.legend(frameon=False)
+    axes[0].set_ylim(bottom=0 if "redshift" in counts else None)
+    return figure
+
+
+def _draw_groups(table: Values) -> Figure:
+    figure, axes = fixed_grid(2, 2, 9.6, 5.4, top=0.6, sharex="col", height_ratios=[2, 1])
+    lengths = np.column_stack([table["b_perp"], table["b_par"]])
+    pairs, which = np.unique(lengths, axis=0, return_inverse=True)
+    which, handles = which.ravel(), []
+    looks: list[dict[str, Any]] = []
+    for number, (b_perp, b_par) in enumerate(pairs):
+        fitted, colour = table["fitted"][which == number].any(), COLOURS[number % len(COLOURS)]
+        look: Any = {"color": colour, "marker": "os^Dv"[number % 5], "ms": 4, "lw": 1}
+        looks.append(look | {"mfc": colour if fitted else "w", "ls": "-" if fitted else "--"})
+        label = f"b_perp = {b_perp:.3g}, b_par = {b_par:.3g}" + ", not fitted" * (not fitted)
+        handles.append(Line2D([], [], label=label, **looks[-1]))
+    for (above, below), (statistic, labels) in zip(axes.T, _STATISTICS.items(), strict=True):
+        wanted = table["statistic"] == statistic
+        lows, first = np.unique(table["n_low"][wanted], return_index=True)
+        for number, look in enumerate(looks):
+            rows = np.flatnonzero(wanted & (which == number))
+            rows = rows[np.argsort(table["n_low"][rows])]
+            x = np.searchsorted(lows, table["n_low"][rows]) + 0.06 * (number - (len(looks) - 1) / 2)
+            survey, mock, error = (table[it][rows] for it in ("survey", "mock", "error"))
+            survey, mock = (np.where(it > 0, it, np.nan) for it in (survey, mock))
+            above.plot(x, mock, **look | {"marker": ""})
+            above.errorbar(x, survey, error, **look | {"ls": ""})
+            below.errorbar(x, mock / survey, error / survey, **look | {"ls": ""})
+        highs = lows if statistic == b"share" else table["n_high"][wanted][first]
+        below.set_xticks(range(len(lows)), list(map(richness_label, lows, highs)))
+        below.axhline(1, color="0.4", lw=0.6)
+        low, high = below.get_ylim()
+        below.set(xlabel=labels[0], ylabel="mock / survey", ylim=(max(low, 0), min(high, 2.5)))
+        above.set_ylabel(labels[1])
+        if statistic == b"share" and (table["survey"][wanted] > 0).any():
+            above.set_yscale("log")
+            plain_log_ticks(above.yaxis)
+    figure.legend(handles=handles, loc="upper center", ncols=(len(pairs) + 1) // 2, frameon=False)
+    return figure

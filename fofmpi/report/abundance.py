@@ -35,9 +35,10 @@ class Abundances:
 
     sizes: np.ndarray
     multiplicity: Measured  # of groups with each of `sizes` or more
-    faintest: float | None  # the absolute magnitude to which members are counted
     masses: dict[str, Measured]  # a dex, between `MASS_EDGES`, by column
     z: float  # the groups' median
+    # With 1/Vmax: the absolute magnitude to which members are counted, and the farthest redshift.
+    limits: tuple[float, float] | None
 
 
 def universe_of(record: Record, column: str = "mass") -> HaloUniverse:
@@ -45,7 +46,7 @@ def universe_of(record: Record, column: str = "mass") -> HaloUniverse:
     definition = record.get("mass_definition", DEFINITIONS[0])
     if column != "halo_mass":
         definition = record.get("calibrated_mass_definition", definition)
-    sigma8 = record.get("sigma8", record.get("input_sigma8", DEFAULT_SIGMA8))
+    sigma8 = record.get("sigma8") or record.get("input_sigma8") or DEFAULT_SIGMA8
     return HaloUniverse(replace(vmax.cosmology_of(record), hubble=False), definition, sigma8)
 
 
@@ -68,10 +69,10 @@ def measure_abundances(path: str, record: Record) -> Abundances:
         sizes, z = file["groups/n_members"][:], float(np.median(file["groups/z"]))
         weighed = {name: _weighed(file, record, name) for name in MASSES if name in file["groups"]}
         weighted = has_volume(record) and vmax.is_flux_limited(record)
-        members, faintest = _members(file, record) if weighted else (None, None)
+        members, limits = _members(file, record) if weighted else (None, None)
     volume = record["volume"] if has_volume(record) else 1.0
-    if members is not None and faintest is not None:
-        density, error = vmax.multiplicity(members, faintest)
+    if members is not None and limits is not None:
+        density, error = vmax.multiplicity(members, limits[0])
     else:
         counts = np.cumsum(np.bincount(sizes)[::-1])[::-1]
         density, error = counts / volume, np.sqrt(counts) / volume
@@ -84,7 +85,7 @@ def measure_abundances(path: str, record: Record) -> Abundances:
         for name, (ids, mass) in weighed.items()
     }
     listed = np.arange(max(record.get("min_members", 2), 2), len(density))
-    return Abundances(listed, (density[listed], error[listed]), faintest, masses, z)
+    return Abundances(listed, (density[listed], error[listed]), masses, z, limits)
 
 
 def _weighed(file: h5py.File, record: Record, column: str) -> tuple[np.ndarray, np.ndarray]:
@@ -99,12 +100,13 @@ def _weighed(file: h5py.File, record: Record, column: str) -> tuple[np.ndarray, 
     return table["group_id"][:][chosen], table[column][:][chosen]
 
 
-def _members(file: h5py.File, record: Record) -> tuple[vmax.Members, float]:
+def _members(file: h5py.File, record: Record) -> tuple[vmax.Members, tuple[float, float]]:
     galaxies = file["galaxies"]
     kept = galaxies["rank"][:] > 0
     ids, mag, z = (galaxies[it][:][kept] for it in ("group_id", record["abs_mag_column"], "z"))
     reach = vmax.survey_reach(record, mag, z)
-    return vmax.order_members(ids, mag, z, reach), vmax.richness_limit(record, reach, z)
+    limits = vmax.richness_limit(record, reach, z), reach.z[-1]
+    return vmax.order_members(ids, mag, z, reach), limits
 
 
 def abundance_plot(path: str, record: Record) -> Plot:
@@ -113,8 +115,8 @@ def abundance_plot(path: str, record: Record) -> Plot:
         caption += (
             " The curve is the halo mass function of Tinker et al. (2008), at the groups' median "
             "redshift. Groups of two or more are incomplete at low mass, where most haloes hold "
-            "one galaxy or none, and errors in mass raise the high end. The error bars leave out "
-            "sample variance."
+            "one galaxy or none, and errors in the masses change the shape. The error bars leave "
+            "out sample variance."
         )
         if record.get("method") == "halo":
             caption += " Abundance-matched masses follow the curve by construction."
@@ -125,7 +127,7 @@ def _weighting(record: Record) -> str:
     if not record.get("volume", 0) > 0:
         return "The sample's volume is not known, so these are plain counts."
     if not vmax.is_flux_limited(record):
-        return f"The sample is taken as complete over its {record['volume']:.3g} Mpc³."
+        return f"The sample is taken as complete over its {record['volume']:,.0f} Mpc³."
     if not has_volume(record):
         return (
             "The sample is flux-limited, but the catalogue has no magnitudes to tell how far each "
@@ -133,9 +135,10 @@ def _weighting(record: Record) -> str:
         )
     text = (
         "The sample is flux-limited, so a group counts as 1/Vmax: for N or more members, Vmax is "
-        "the volume within which its N-th brightest would stay in the sample."
+        "the volume within which its N-th brightest would stay in the sample. The volume ends "
+        f"short of the farthest {1 - vmax.USED_SHARE:.0%} of galaxies, where the survey thins out."
     )
-    if "column_k_correction" in record:
+    if "column_k" in record:
         return f"{text} The limit at each redshift is inferred from the faintest galaxies there."
     if "flux_limit" not in record:
         return f"{text} The flux limit is inferred from the faintest galaxy."
@@ -148,7 +151,12 @@ def _draw(found: Abundances, record: Record) -> Figure:
     density, error = found.multiplicity
     left.plot(found.sizes, log10(density), ".-", color=COLOURS[0], ms=4, lw=1)
     left.fill_between(found.sizes, *_log_range(density, error), color=COLOURS[0], alpha=0.25, lw=0)
-    counted = "" if found.faintest is None else f" brighter than {found.faintest:.2f} mag"
+    counted = ""
+    if found.limits:
+        counted = f" brighter than {found.limits[0]:.2f} mag"
+        for axis in (left, right):
+            text = f"1/Vmax, to z = {found.limits[1]:.3g}"
+            axis.text(0.97, 0.96, text, ha="right", va="top", transform=axis.transAxes)
     left.set(
         xscale="log",
         xlim=(1.7, 1.2 * found.sizes.max(initial=5)),

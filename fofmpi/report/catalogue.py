@@ -27,10 +27,10 @@ def add_catalogue(section: Section, path: str, record: Record) -> None:
     if members.max() >= LEAST_FOR_DISPERSION:
         caption = (
             f"Mass against velocity dispersion, for groups of {LEAST_FOR_DISPERSION} or more. Bars "
-            "give the median and the 16th to 84th percentiles. The line is an isothermal halo, "
-            "whose dispersion is v200/√2, at the groups' median redshift. "
+            "give the median and the 16th to 84th percentiles at each mass. The line is an "
+            "isothermal halo, whose dispersion is v200/√2, at the groups' median redshift. "
             + ("Calibrated and virial" if "mass" in names else "Virial")
-            + " masses use the dispersion, so their trend is no independent test."
+            + f" masses use the dispersion, so their trend is no independent test. {clouds.KEY}"
         )
         draw = partial(_draw_dispersions, path, record, names)
         section.plots.append(Plot("dispersion", caption, draw))
@@ -64,9 +64,10 @@ def _draw_dispersions(path: str, record: Record, names: list[str]) -> Figure:
     for axis, name, log_mass in zip(axes, names, every_mass, strict=True):
         known = np.isfinite(log_sigma + log_mass)
         clouds.cloud(axis, log_sigma[known], log_mass[known], limits)
-        at, low, median, high = clouds.running_percentiles(log_sigma[known], log_mass[known], 0.15)
+        # In bins of a noisy dispersion, the relation would look too flat.
+        at, low, median, high = clouds.running_percentiles(log_mass[known], log_sigma[known], 0.3)
         bars = [median - low, high - median]
-        axis.errorbar(at, median, bars, fmt="o", color=COLOURS[1], ms=4, lw=1, label="median")
+        axis.errorbar(median, at, xerr=bars, fmt="o", color=COLOURS[1], ms=4, lw=1, label="median")
         universe, ends = universe_of(record, name), np.array([8.0, 17.0])
         expected = np.log10(universe.speed(10**ends, z) / np.sqrt(2))
         axis.plot(expected, ends, "k", lw=1, label=f"isothermal M{universe.definition}")

@@ -53,7 +53,8 @@ def add_check(section: Section, values: Values, record: Record) -> None:
     caption = (
         "Predicted against true mass, on a mock that the calibration did not learn from. Bars give "
         "the median and the 16th to 84th percentiles of the true mass at each predicted mass, so "
-        "for masses that can be taken at their word, they are centred on the diagonal."
+        "for masses that can be taken at their word, they are centred on the diagonal. "
+        f"{clouds.KEY}"
     )
     section.plots.append(Plot("predicted", caption, partial(_draw_masses, groups)))
     caption = (

@@ -11,6 +11,7 @@ from fofmpi.report.panel import COLOURS
 
 MOST_DOTS = 1500
 LEAST_IN_BIN = 10
+KEY = "Where groups are too many for dots, the shade follows the logarithm of their number."
 
 
 def cloud(axis: Any, x: np.ndarray, y: np.ndarray, limits: list[tuple[float, float]]) -> None:

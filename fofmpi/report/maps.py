@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import ticker
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from fofmpi import sky
@@ -16,6 +16,8 @@ from fofmpi.report.panel import Values
 
 MOST_POINTS = 150_000
 _SHADES = 24
+# Less its palest yellow, which is lost on white.
+_COLOURS = ListedColormap(mpl.colormaps["viridis"](np.linspace(0.88, 0, 256)))
 _WIDTH, _TALLEST = 9.6, 4.2  # inches: of the figure, and of a panel
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 1.0, 0.5, 0.3
 
@@ -59,7 +61,7 @@ def sky_and_cone(galaxies: Values, colour: np.ndarray, label: str, rising: bool 
     if label:
         height = figure.get_figheight()
         bar = figure.add_axes((1 - 0.8 / _WIDTH, 0.5 / height, 0.012, 1 - 0.8 / height))
-        colours = "viridis_r" if rising else "viridis"
+        colours = _COLOURS if rising else _COLOURS.reversed()
         figure.colorbar(ScalarMappable(scale, colours), bar, label=label)
     return figure
 
@@ -68,7 +70,7 @@ def _dots(axis: Any, places: np.ndarray, shade: np.ndarray, area: float) -> None
     """Markers of one colour are drawn many times faster than a scatter plot is."""
     size = np.clip(55 * np.sqrt(area / max(len(shade), 1)), 0.7, 3.5)
     for level in np.unique(shade):
-        colour, chosen = mpl.colormaps["viridis_r"](level / _SHADES), places[shade == level]
+        colour, chosen = _COLOURS(level / _SHADES), places[shade == level]
         axis.plot(chosen.real, chosen.imag, "o", ms=size, mew=0, color=colour, rasterized=True)
 
 

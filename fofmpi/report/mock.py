@@ -122,6 +122,7 @@ def _draw_counts(counts: dict[str, Values]) -> Figure:
         axis.plot(middles, survey, "o", color="k", ms=3.5, label="survey", zorder=3)
         axis.plot(steps, np.repeat(mock, 2), color=COLOURS[0], label="mock")
         axis.set(xlabel=label, ylabel=title)
+        axis.locator_params(nbins=6)
         axis.legend(frameon=False)
     axes[0].set_ylim(bottom=0 if "redshift" in counts else None)
     return figure

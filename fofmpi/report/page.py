@@ -22,7 +22,7 @@ dl { display: grid; grid-template-columns: max-content 1fr; gap: 0 1rem; font-si
 dt, figcaption, footer, small { color: #555; }
 dd { margin: 0; overflow-wrap: anywhere; }
 .scrolls { overflow-x: auto; }
-table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; }
+table { border-collapse: collapse; font-size: 0.85em; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2rem 0.45rem; text-align: left; border-bottom: 1px solid #ddd; }
 th { font-size: 0.9em; }
 td:not(:last-child) { white-space: nowrap; }

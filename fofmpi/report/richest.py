@@ -121,7 +121,7 @@ def surroundings(galaxies: Values, group: Group, record: Record) -> tuple[Values
     towards = sky.unit_vectors(ra[centre], dec[centre])[:, 0]
     rows = rows[member[rows] | (sky.dot(sky.unit_vectors(ra[rows], dec[rows]), towards) > 0)]
     scale = cosmology_of(record).distance(float(group["z"])) / (1 + group["z"])
-    east, north = scale * offsets(ra[rows], dec[rows], ra[centre[0]], dec[centre[0]])
+    east, north = scale * offsets(ra[rows], dec[rows], ra[centre].item(), dec[centre].item())
     near = {"east": east, "north": north, "velocity": velocity[rows], "member": member[rows]}
     return near | {"central": rows == centre[0]}, fastest
 

@@ -16,6 +16,9 @@ from fofmpi.report.panel import Record
 from fofmpi.survey.selection import complete_to, modulus
 
 RICHNESS_MAG = -19.0  # M - 5 log h of the faintest member that counts towards a multiplicity
+# The share of galaxies within the volume used. The thin tail beyond holds most of the volume, so
+# it would set the abundance of clusters: at an earlier epoch, and from their poorest masses.
+USED_SHARE = 0.9
 _ENVELOPE_BINS, _ENVELOPE_GALAXIES = 20, 200
 
 
@@ -28,10 +31,13 @@ class Reach:
     volume: np.ndarray  # Mpc³, from the survey's near limit
 
     def vmax(self, mag: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """A galaxy is seen at least where it is, and everywhere if it has no magnitude."""
+        """A galaxy is seen at least where it is, and everywhere if it has no magnitude.
+
+        Beyond the last redshift it is infinite, so that the galaxy does not count.
+        """
         fading = np.interp(-np.nan_to_num(mag, nan=-np.inf), -self.faintest, self.volume)
         # One at the near limit itself would have no volume, and an infinite weight.
-        return np.maximum(fading, np.interp(z, self.z[1:], self.volume[1:]))
+        return np.maximum(fading, np.interp(z, self.z[1:], self.volume[1:], right=np.inf))
 
 
 @dataclass(frozen=True)
@@ -68,19 +74,19 @@ def survey_reach(record: Record, mag: np.ndarray, z: np.ndarray) -> Reach:
     """`mag` and `z` are those of the whole sample, which must span a volume."""
     cosmology = cosmology_of(record)
     near, far = max(record.get("z_min", z.min()), 1e-6), record.get("z_max", z.max())
-    steps = np.geomspace(near, far, 2000)
+    steps = np.geomspace(near, used if (used := np.quantile(z, USED_SHARE)) > near else far, 2000)
     volume = cosmology.shell_volume(near, steps)
     if record.get("area", 0) > 0:
         volume *= record["area"] / SQUARE_DEGREES_PER_STERADIAN
     else:
-        volume *= record["volume"] / volume[-1]
+        volume *= record["volume"] / cosmology.shell_volume(near, far)
     k_polynomial = tuple(record.get("k_polynomial", ()))
     limit = record.get("flux_limit")
-    if limit is None or "column_k_correction" in record:
+    if limit is None or "column_k" in record:
         known = np.isfinite(mag)
         apparent = mag[known] + modulus(z[known], cosmology, k_polynomial)
         limit = apparent.max(initial=0)
-        if "column_k_correction" in record and known.any():
+        if "column_k" in record and known.any():
             limit = _envelope(apparent, z[known], steps)
     # A k-correction may turn over, and a galaxy that has faded is not seen again.
     faintest = np.minimum.accumulate(limit - modulus(steps, cosmology, k_polynomial))

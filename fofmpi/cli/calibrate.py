@@ -13,12 +13,18 @@ from fofmpi.quality.calibrate import CalibrateOptions, calibrate
 EXAMPLES = """examples:
   fofmpi calibrate mock.h5 --sample 4 -o calibration.h5
   fofmpi calibrate mock.h5 --sample 4 --method halo -o calibration.h5
+  fofmpi calibrate mock1.h5 mock2.h5 mock3.h5 --sample 4 -o calibration.h5
   fofmpi find survey.fits --sample 4 --calibration calibration.h5 -o groups.h5"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "fofmpi calibrate MOCK... -o calibration.h5 [options]"
-    parser.add_argument("table", nargs="+", metavar="MOCK", help="a survey with its true groups")
+    parser.add_argument(
+        "table",
+        nargs="+",
+        metavar="MOCK",
+        help="a survey with its true groups; mocks of ours are pooled, other files joined",
+    )
     add_output(parser, "calibration.h5")
     add_options(parser, CalibrateOptions)
 
@@ -32,10 +38,16 @@ def describe(summary: dict[str, Any]) -> str:
     masses = "light: {light}"
     if summary["method"] == "halo":
         method = ("method", "halo, with membership learnt from {n_galaxies_learnt:,} galaxies")
-        masses = "M{mass_definition}"
+        masses = "a correction to halo_mass"
+    if "calibrated_mass_definition" in summary:
+        masses += "; M{calibrated_mass_definition}"
+    pooled = ", in {n_mocks} mocks" * (summary["n_mocks"] > 1)
     lines = [
         method,
-        ("groups", "{n_groups:,} of two or more, {fragment_fraction:.1%} of them fragments"),
+        (
+            "groups",
+            "{n_groups:,} of two or more, {fragment_fraction:.1%} of them fragments" + pooled,
+        ),
         ("masses", "scatter {training_scatter:.2f} dex on these same groups; " + masses),
         ("output", "{output}"),
     ]

@@ -2,79 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from fofmpi.errors import InputError
+from fofmpi.groups.intervals import SIDES, half_widths
+from fofmpi.groups.observables import first_guess, is_of_haloes, is_unranked, observables, terms
 from fofmpi.groups.options import LENGTHS, FindOptions
-from fofmpi.groups.surroundings import LOOSER
-from fofmpi.groups.transfer import LENGTH_TOLERANCE, density_mismatch, require_same_scaling
+from fofmpi.groups.transfer import (
+    CLOSE_DENSITY,
+    LENGTH_TOLERANCE,
+    density_mismatch,
+    require_same_scaling,
+    why_not_comparable,
+)
+from fofmpi.groups.zero_point import ROLES, ZeroPoint
 from fofmpi.haloes.learnt import Examples
-from fofmpi.haloes.quadratic import Quadratic, logistic, products
+from fofmpi.haloes.quadratic import Quadratic, logistic
 from fofmpi.io.columns import MEMBERSHIP
+from fofmpi.io.job import Job
 from fofmpi.io.result import Result, read_as
 from fofmpi.parallel.exchange import Columns
 from fofmpi.progress import Progress
+from fofmpi.survey.sample import Sample
 
 MODELS = ("mass_low", "mass", "mass_high", "p_fragment", "expected_reliability")
-RICHNESS_STEPS = (3, 4, 7, 15, 30)
 RANGE_SLACK = 0.25  # standard deviations beyond the training set's extremes
-
-
-def observables(groups: Columns, h: float, meta: Mapping[str, Any]) -> Columns:
-    """In units of h, so that a calibration serves at any H0. Floors keep chance zeros in range.
-
-    `meta` is the calibration's record.
-    """
-    members, light = groups["n_members"], meta["light"]
-    found = {
-        "richness": np.log10(members),
-        "dispersion": np.log10(groups["sigma_gapper"] + 30),
-        "radius": np.log10(groups["r_rms"] * h + 0.02),
-    }
-    if light == "luminosity":
-        found["luminosity"] = -0.4 * (groups["total_mag"] - 5 * np.log10(h))
-        found["gap"] = np.minimum(np.nan_to_num(groups["mag_gap"], nan=3), 3)
-    elif light == "stellar_mass":
-        found["stellar_mass"] = np.log10(groups["stellar_mass"] * h**2)
-    if is_of_haloes(meta):
-        found["halo_mass"] = first_guess(groups, h, meta)
-        found["doubt"] = np.sqrt(groups["p_satellite"], dtype=np.float64)
-    for name in () if is_of_haloes(meta) else LOOSER:
-        found[f"crowd_{name}"] = np.log10(groups[f"n_{name}"] / members)
-        found[f"outdone_{name}"] = np.sqrt(np.minimum(groups[f"deficit_{name}"], 1))
-    if meta["flux_limited" if is_of_haloes(meta) else "own_lengths"]:
-        found["depth"] = np.log10(groups["z_median"] + 0.01)
-    return found
-
-
-def is_of_haloes(meta: Mapping[str, Any]) -> bool:
-    return meta.get("method") == "halo"
-
-
-def first_guess(groups: Columns, h: float, meta: Mapping[str, Any]) -> np.ndarray:
-    """The log10 of M h that the model corrects. For FoF groups, it starts from nothing."""
-    if is_of_haloes(meta):
-        return np.log10(groups["halo_mass"] * h)
-    return np.zeros(len(groups["n_members"]))
-
-
-def terms(standard: np.ndarray, members: np.ndarray) -> Iterator[np.ndarray]:
-    """A constant, steps in richness, each standardised observable, and their products."""
-    yield np.ones(len(members))
-    yield from (1.0 * (members >= step) for step in RICHNESS_STEPS)
-    yield from products(standard)
+MOST_OUT_OF_RANGE = 0.05
+LIGHT_TOLERANCE = 0.12  # dex; other realisations and --min-members move the mean by less
+_FADING = 1.7  # the rise of a flux-limited sample's log light with log redshift
+_UNIT = 2.0**-20
 
 
 class Calibration:
+    """`find` calls `completed`, `check` and `apply` in turn, and then takes `record`."""
+
     def __init__(self, given: Any) -> None:
         self._stored: Result = read_as(given, "calibration")
         self.meta, self.name = self._stored.meta, self._stored.path or "The calibration"
+        # Format 1 has no zero point, and a polynomial for each end of the interval.
+        self._is_old = self.meta["format_version"] == 1
+        self._definition = self.meta.get("calibrated_mass_definition")
+        self.record = {"calibration": self.name, "calibrated_mass_definition": self._definition}
+        self._offset = 0.0
 
-    def completed(self, options: FindOptions) -> FindOptions:
+    def completed(self, options: FindOptions, progress: Progress) -> FindOptions:
         """Its own method, and its lengths or mass definition, stand for those not given."""
         meta, method = self.meta, self.meta.get("method", "fof")
         if options.method not in (None, method):
@@ -82,9 +57,17 @@ class Calibration:
                 f"{self.name}: was made for --method {method}, not {options.method}.\nLeave "
                 f"--method out to use its own, or calibrate with --method {options.method}."
             )
+        asked, own = options.mass_definition, self._definition
+        if asked and own and asked != own:
+            progress.warn(
+                f"{self.name}: gives M{own}, so mass is not the M{asked} that --mass-definition "
+                f"asks for. For that, calibrate on a mock whose true masses are M{asked}."
+            )
         if is_of_haloes(meta):
-            definition = options.mass_definition or meta["mass_definition"]
-            return replace(options, method=method, mass_definition=definition)
+            return replace(options, method=method, mass_definition=asked or meta["mass_definition"])
+        if own:
+            definition = (asked or own) if options.weighs_haloes else None
+            options = replace(options, mass_definition=definition)
         if options.given(*LENGTHS):
             return options
         return replace(options, b_perp=meta["b_perp"], b_par=meta["b_par"])
@@ -93,13 +76,23 @@ class Calibration:
         return self.meta["satellite_speed"]
 
     def model(self, name: str, examples: Examples) -> Quadratic:
-        return Quadratic(**{it: self._stored.datasets[f"{name}/{it}"].values for it in MEMBERSHIP})
+        return Quadratic(**{it: self._values(f"{name}/{it}") for it in MEMBERSHIP})
 
-    def check(self, run: Mapping[str, Any], columns: Columns, progress: Progress) -> None:
+    def check(self, run: Mapping[str, Any], sample: Sample, progress: Progress) -> None:
+        """Refuse or warn of a sample that it does not suit, and find the sample's zero point."""
         if is_of_haloes(self.meta):
             self._warn_if_unlike(run, progress)
         else:
-            self._require_alike(run, columns)
+            self._require_alike(run, sample.columns, progress)
+        for text in self.meta.get("warnings", ()):
+            progress.warn(f"{self.name}: {text}")
+        for text in self.meta.get("mock_warnings", ()):
+            progress.warn(f"{self.name}: of a mock that it learnt from: {text}")
+        if self.meta["light"] in ROLES and not self._is_old:
+            self._find_offset(run, sample, progress)
+
+    def _values(self, path: str) -> np.ndarray:
+        return self._stored.datasets[path].values
 
     def _warn_if_unlike(self, run: Mapping[str, Any], progress: Progress) -> None:
         """Membership is learnt in units of each halo, so it carries over to other samples."""
@@ -108,8 +101,10 @@ class Calibration:
             unlike.append(f"haloes of {meta['mass_definition']}")
         if run["flux_limited"] != meta["flux_limited"]:
             unlike.append(f"a {'flux-limited' if meta['flux_limited'] else 'complete'} sample")
-        elif not run["flux_limited"] and (ratio := density_mismatch(meta, run)):
-            unlike.append(f"a sample {1 / ratio:.2g} times as dense")
+        elif mismatch := density_mismatch(meta, run, CLOSE_DENSITY):
+            unlike.append(f"a sample {mismatch.inverse()}")
+        elif reason := why_not_comparable(meta, run):
+            progress.warn(f"{self.name}: {reason}")
         if unlike:
             progress.warn(
                 f"{self.name}: was made on {' and '.join(unlike)}. Its memberships carry over, but "
@@ -117,7 +112,7 @@ class Calibration:
                 "calibrate on a mock like this sample."
             )
 
-    def _require_alike(self, run: Mapping[str, Any], columns: Columns) -> None:
+    def _require_alike(self, run: Mapping[str, Any], columns: Columns, progress: Progress) -> None:
         meta = self.meta
         ratios = np.array([run[name] / meta[name] for name in ("b_perp", "b_par")])
         if not np.all(np.abs(ratios - 1) <= LENGTH_TOLERANCE):
@@ -127,34 +122,100 @@ class Calibration:
                 "the lengths out to use its own, or calibrate again."
             )
         require_same_scaling(self.name, meta, run)
-        if ratio := density_mismatch(meta, run):
+        way_out = "Calibrate on a mock with the same magnitude and redshift limits."
+        if mismatch := density_mismatch(meta, run):
             raise InputError(
-                f"{self.name}: this sample is {ratio:.2g} times as dense as the one it was made "
-                "on.\n"
-                "Calibrate on a mock with the same magnitude and redshift limits."
+                f"{self.name}: this sample is {mismatch} as the one it was made on.\n{way_out}"
             )
-        needed = {"luminosity": "mag", "stellar_mass": "mass"}.get(meta["light"])
+        needed = ROLES.get(meta["light"])
         if needed and needed not in columns:
             raise InputError(
                 f"{self.name}: needs each galaxy's {meta['light']}. Give --{needed}, or calibrate "
                 "with --light none."
             )
+        if mismatch := density_mismatch(meta, run, CLOSE_DENSITY):
+            progress.warn(
+                f"{self.name}: this sample is {mismatch} as the one it was made on, so its masses "
+                f"may be biased, unless that is only sample variance. {way_out}"
+            )
+        elif reason := why_not_comparable(meta, run):
+            progress.warn(f"{self.name}: {reason}")
 
-    def apply(self, groups: Columns, h: float) -> Columns:
-        found = np.array(list(observables(groups, h, self.meta).values()))
+    def _find_offset(self, run: Mapping[str, Any], sample: Sample, progress: Progress) -> None:
+        stored = {it.name: self._values(f"zero_point/{it.name}") for it in fields(ZeroPoint)}
+        offset = ZeroPoint(**stored).offset(sample, run, self.meta["light"])
+        if np.isfinite(offset):
+            self._offset = self.record["light_offset"] = offset
+        else:
+            progress.warn(
+                f"{self.name}: no galaxy has a {self.meta['light']} at the redshifts that it was "
+                "made on, so the zero point is taken to be the mock's. Calibrate on a mock like "
+                "this sample."
+            )
+
+    def apply(self, groups: Columns, h: float, job: Job) -> Columns:
+        """The calibrated columns. It is collective, since it warns of the groups as a whole."""
+        members, named = groups["n_members"], observables(groups, h, self.meta, self._offset)
+        found = np.array(list(named.values()))
         mean, scale, low, high = (
-            self._stored.datasets[f"observables/{it}"].values[:, None]
-            for it in ("mean", "scale", "low", "high")
+            self._values(f"observables/{it}")[:, None] for it in ("mean", "scale", "low", "high")
         )
+        within = (found >= low - RANGE_SLACK * scale) & (found <= high + RANGE_SLACK * scale)
+        beyond = np.nan_to_num(np.maximum(low - found, found - high) / scale, nan=1).max(axis=0)
+        if is_unranked(self.meta):  # members that coincide leave no harmonic radius
+            found = np.where(np.isnan(found) & (members > 1), mean, found)
         # Polynomials must not be followed out of the range that they were fitted in.
         standard = (np.clip(found, low, high) - mean) / scale
-        weights = np.column_stack(
-            [self._stored.datasets[f"weights/{name}"].values for name in MODELS]
-        )
+        weights = self._weights()
         sums = np.zeros((len(MODELS), found.shape[1]))
-        for term, weight in zip(terms(standard, groups["n_members"]), weights, strict=True):
+        for term, weight in zip(terms(standard, members), weights, strict=True):
             sums += weight[:, None] * term
-        sums[:3] += first_guess(groups, h, self.meta)
-        predicted = [*10 ** np.sort(sums[:3], axis=0) / h, *logistic(sums[3:])]
-        within = (found >= low - RANGE_SLACK * scale) & (found <= high + RANGE_SLACK * scale)
+        if self._is_old:
+            log_masses = np.sort(sums[:3] + first_guess(groups, h, self.meta), axis=0)
+            self._warn_of_other_light(named, members > 1, job)
+        else:
+            median, stored = sums[1] + first_guess(groups, h, self.meta), self._stored.datasets
+            widths = half_widths(sums[[0, 2]], members, np.maximum(beyond, 0), stored, self.meta)
+            log_masses = np.array([median - widths[0], median, median + widths[1]])
+        self._warn_of_range(list(named), ~within[:, members > 1], job)
+        predicted = [*10**log_masses / h, *logistic(sums[3:])]
         return dict(zip(MODELS, predicted, strict=True)) | {"out_of_range": ~within.all(axis=0)}
+
+    def _weights(self) -> np.ndarray:
+        """[term, model]. After format 1, those of the interval's ends give its log half-widths."""
+        paths = [f"weights/{name}" for name in MODELS]
+        if not self._is_old:
+            paths[0], paths[2] = (f"widths/{side}" for side in SIDES)
+        count, weights = len(self._values("weights/mass")), map(self._values, paths)
+        return np.column_stack([np.pad(it, (0, count - len(it))) for it in weights])
+
+    def _warn_of_range(self, names: list[str], outside: np.ndarray, job: Job) -> None:
+        """`outside` is [observable, group]."""
+        total, count = job.world.sum([outside.shape[1], np.count_nonzero(outside.any(axis=0))])
+        worst = names[np.argmax(job.world.sum(outside.sum(axis=1)))]
+        if count > MOST_OUT_OF_RANGE * total:
+            job.progress.warn(
+                f"{self.name}: {count:,} of {total:,} groups are unlike any that it saw, most "
+                f"often in {worst}, and are marked out_of_range. Calibrate on a larger mock, or "
+                "one more like this sample."
+            )
+
+    def _warn_of_other_light(self, named: Columns, counted: np.ndarray, job: Job) -> None:
+        """The light of one member is compared, since it hardly depends on a group's richness."""
+        if (light := self.meta["light"]) not in ROLES:
+            return
+        mean = dict(zip(named, self._values("observables/mean"), strict=True))
+        apart = {name: named[name] - mean[name] for name in named}
+        deeper = apart.get("depth", np.zeros(len(counted)))
+        each = np.array([apart[light] - apart["richness"] - _FADING * deeper, deeper])
+        each = each[:, counted & np.isfinite(each).all(axis=0)]
+        count = max(job.world.sum(each.shape[1]), 1)
+        sums = job.world.sum(np.rint(each / _UNIT).astype(np.int64).sum(axis=1))
+        shift, depth = sums * _UNIT / count
+        if abs(shift) > LIGHT_TOLERANCE + abs(depth) / 2 + 0.6 / np.sqrt(count):
+            job.progress.warn(
+                f"{self.name}: is of format 1, whose masses rest on the zero point of the mock's "
+                f"{light}. This sample's is {abs(shift):.2f} dex "
+                f"{'higher' if shift > 0 else 'lower'}, so they are likely to be biased. Calibrate "
+                "again, since a new calibration finds the zero point itself."
+            )

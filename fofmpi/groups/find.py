@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -33,6 +34,7 @@ from fofmpi.progress import Progress
 from fofmpi.survey.columns import id_request
 from fofmpi.survey.coverage import known_footprint, outline_of
 from fofmpi.survey.footprint import Footprint
+from fofmpi.survey.redshift_counts import count_redshifts
 from fofmpi.survey.sample import Sample, h0_of_values, read_sample
 
 __all__ = ["CatalogueOptions", "FindOptions", "find", "find_groups"]
@@ -61,12 +63,19 @@ def find_groups(
         return find(table, FindOptions.from_keywords(options), job)
 
 
-def find(inputs: Any, options: FindOptions, job: Job, models: Models | None = None) -> Result:
-    """`models` stands in for a calibration's membership model, while one is being learnt."""
+def find(
+    inputs: Any,
+    options: FindOptions,
+    job: Job,
+    models: Models | None = None,
+    inspect: Callable[[Sample, dict[str, Any]], None] | None = None,
+) -> Result:
+    """While a calibration is being learnt, `models` stands in for its membership model, and
+    `inspect` is shown the sample and the record so far."""
     world, progress, stage = job.world, job.progress, job.progress.stage
     with stage("read"):
         calibration = None if options.calibration is None else Calibration(options.calibration)
-        options = calibration.completed(options) if calibration else options
+        options = calibration.completed(options, progress) if calibration else options
         options = replace(options, method=options.method or "fof")
         options.warn_of_idle(progress)
         by_halo, models = options.method == "halo", models or calibration
@@ -76,7 +85,9 @@ def find(inputs: Any, options: FindOptions, job: Job, models: Models | None = No
         footprint = known_footprint(sample, options, progress) or outline_of(sample)
         block, haloes, record = _prepare(sample, footprint, options, bool(models), progress)
         if calibration:
-            calibration.check(record, columns, progress)
+            calibration.check(record, sample, progress)
+        if inspect:
+            inspect(sample, record)
         columns |= edge_columns(sample, block.distance, footprint, options)
         around = {}
         if not by_halo:
@@ -104,7 +115,7 @@ def find(inputs: Any, options: FindOptions, job: Job, models: Models | None = No
             linked, sample, (*around, *(haloes.from_centre if haloes else ())), options
         )
         if calibration:
-            measured.groups.update(calibration.apply(measured.groups, sample.cosmology.h))
+            measured.groups.update(calibration.apply(measured.groups, sample.cosmology.h, job))
     with stage("write"):
         groups = write_results(linked, measured, options.min_members, writer, job)
 
@@ -113,7 +124,7 @@ def find(inputs: Any, options: FindOptions, job: Job, models: Models | None = No
     record |= census(groups, measured.by_size, sample.count, job, by_halo)
     record |= {name: getattr(options, name) for name in (*_RECORDED, *EdgeOptions.names())}
     record["kept_h0"] = h0_of_values(sample.table, sample.cosmology) if options.keep else None
-    record["calibration"] = calibration and calibration.name
+    record |= calibration.record if calibration else {}
     record |= {f"seconds_{name}": seconds for name, seconds in progress.seconds.items()}
     return job.finish("fofmpi groups", record, columns=sample.chosen, balance=balance(linked))
 
@@ -157,6 +168,7 @@ def _prepare(
     uniform = not (in_shells if by_halo else fades)
     density, completeness = choose_density(sample, footprint, options, progress, uniform)
     record = sample.record() | density.record() | options.local_record(sample.cosmology.h)
+    record |= {} if uniform else count_redshifts(sample, density.volume)
     if options.weighs_haloes:
         setting = survey_setting(
             sample, footprint, density, completeness, in_shells, options, progress

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from fofmpi.errors import InputError
-from fofmpi.groups.transfer import density_mismatch, require_same_scaling
+from fofmpi.groups.transfer import density_mismatch, require_same_scaling, why_not_comparable
 from fofmpi.io.result import Result, read_as
 from fofmpi.options import Options, option
 from fofmpi.presets import DEFAULT_PRESET, GOALS, PRESETS
@@ -110,9 +110,11 @@ def _tuned_lengths(
     perp, par = (
         float(sweep.datasets[f"recommended/{it}"].values[row]) for it in ("b_perp", "b_par")
     )
-    if ratio := density_mismatch(sweep.meta, run):
+    if mismatch := density_mismatch(sweep.meta, run):
         progress.warn(
-            f"This sample is {ratio:.2g} times as dense as the one that the lengths were tuned on. "
-            "Sweep a mock of the same density."
+            f"This sample is {mismatch} as the one that the lengths were tuned on. Sweep a mock "
+            "of the same density."
         )
+    elif reason := why_not_comparable(sweep.meta, run):
+        progress.warn(f"{sweep.path or 'The sweep'}: {reason}")
     return perp, par

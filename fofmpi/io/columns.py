@@ -120,9 +120,11 @@ GROUPS = {
     "n_wide": Column("", "members of its group at 3 and 4 times the two lengths"),
     "deficit_near": Column("dex", "by how much the first of those groups' central outdoes its own"),
     "deficit_wide": Column("dex", "the same for the second"),
-    "mass": Column("solMass", "calibrated M200 of the halo that holds the central: the median"),
-    "mass_low": Column("solMass", "its 16th percentile"),
-    "mass_high": Column("solMass", "its 84th percentile"),
+    "mass": Column(
+        "solMass", "median M200 of the halo that holds the central, by calibrated_mass_definition"
+    ),
+    "mass_low": Column("solMass", "its 16th percentile, with the calibration's own doubt"),
+    "mass_high": Column("solMass", "its 84th percentile, likewise"),
     "p_fragment": Column("", "calibrated probability that the group is a fragment"),
     "expected_reliability": Column("", "expected fraction of members that belong to that halo"),
     "out_of_range": Column("", "whether the group is unlike any that the calibration saw"),
@@ -168,13 +170,19 @@ CALIBRATION = {
     "observables/scale": Column("", "its standard deviation"),
     "observables/low": Column("", "its least value"),
     "observables/high": Column("", "its greatest value"),
-    "weights/mass_low": Column(
-        "", "of each term, for the 16th percentile of log10(M200 h / solMass)"
-    ),
-    "weights/mass": Column("", "the same for the median"),
-    "weights/mass_high": Column("", "the same for the 84th percentile"),
+    "weights/mass": Column("", "of each term, for the median of log10(M200 h / solMass)"),
     "weights/p_fragment": Column("", "the same for the log odds of being a fragment"),
     "weights/expected_reliability": Column("", "the same for the log odds of the reliability"),
+    "widths/below": Column(
+        "", "of each term before the products, for ln of the dex from the median down to mass_low"
+    ),
+    "widths/above": Column("", "the same, up to mass_high"),
+    "support/n_members": Column("", "a richness"),
+    "support/n_haloes": Column("", "different haloes that it learnt from at about that richness"),
+    "zero_point/z_low": Column("", "near end of a shell of the first mock"),
+    "zero_point/z_high": Column("", "its far end"),
+    "zero_point/level": Column("dex", "log10 of a luminosity or stellar mass, in units of h"),
+    "zero_point/density": Column("", "galaxies a (Mpc/h)^3 in the shell that reach that level"),
 }
 
 MASK = {

@@ -14,7 +14,9 @@ import numpy as np
 from fofmpi.errors import InputError
 from fofmpi.io.columns import Column
 
-FORMAT_VERSION = 1
+# A kind of file moves on only when an older release would misread it.
+FORMAT_VERSION, CALIBRATION_VERSION = 1, 2
+NEWEST_VERSION = max(FORMAT_VERSION, CALIBRATION_VERSION)
 
 
 @dataclass(frozen=True)
@@ -122,10 +124,10 @@ def read_record(file: h5py.File) -> dict[str, Any]:
         name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for name, value in file.attrs.items()
     }
-    if record.get("format_version", 0) > FORMAT_VERSION:
+    if record.get("format_version", 0) > NEWEST_VERSION:
         raise InputError(
             f"{file.filename}: has format version {record['format_version']}, and this fofmpi "
-            f"reads up to {FORMAT_VERSION}. Install fofmpi {record.get('fofmpi_version')} or later."
+            f"reads up to {NEWEST_VERSION}. Install fofmpi {record.get('fofmpi_version')} or later."
         )
     return record
 

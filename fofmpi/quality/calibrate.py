@@ -1,40 +1,41 @@
-"""Learn from a mock how the groups that a method finds relate to their true parents."""
+"""Learn from mocks how the groups that a method finds relate to their true parents."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fofmpi.errors import InputError
-from fofmpi.groups.calibration import MODELS, RICHNESS_STEPS, first_guess, observables, terms
 from fofmpi.groups.find import FindOptions, find
-from fofmpi.groups.transfer import LEARNT_ON
-from fofmpi.haloes.quadratic import logistic
+from fofmpi.groups.transfer import LEARNT_ON, density_mismatch
+from fofmpi.groups.zero_point import ROLES, ZeroPoint
+from fofmpi.haloes.universe import DEFINITIONS
 from fofmpi.io.columns import CALIBRATION
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.output import Output
-from fofmpi.io.result import Dataset, Result
+from fofmpi.io.result import CALIBRATION_VERSION, Dataset, Result
 from fofmpi.io.source import FormatOptions
+from fofmpi.io.table import InputTable
 from fofmpi.options import Options, option
-from fofmpi.parallel.exchange import Columns, hashed
-from fofmpi.parallel.world import World
 from fofmpi.progress import Progress
 from fofmpi.quality.evaluate import score_labels
-from fofmpi.quality.labelled import read_labelled
+from fofmpi.quality.fitting import RICH, fit
+from fofmpi.quality.labelled import read_labelled, true_definition
+from fofmpi.quality.lessons import Lessons
 from fofmpi.quality.options import EvaluateOptions, TruthOptions
-from fofmpi.quality.teacher import Teacher
+from fofmpi.quality.surveys import each_survey
+from fofmpi.quality.teacher import Taught, Teacher
+from fofmpi.survey.redshift_counts import mean_counts
+from fofmpi.survey.sample import Sample
 
-FEWEST_GROUPS, MOST_GROUPS = 300, 200_000
-RICH, ENOUGH_HALOES = 15, 50
-QUANTILES = 0.16, 0.5, 0.84
-RIDGE = 3.0  # keeps products that few groups constrain near 0
-FOLDS = 4
-_ROUNDS = 25
-_KEPT = [*LEARNT_ON, "inputs", "density", "b_perp", "b_par", "link_perp", "link_par", "goal"]
+ENOUGH_HALOES = 50
+_KEPT = [*LEARNT_ON, "b_perp", "b_par", "link_perp", "link_par", "goal"]
 _KEPT += [*FormatOptions.names(), "where", "frame", "to_cmb", "mask_frame"]
 _KEPT += ["method", "mass_definition", "sigma8", "flux_limited"]
+_NEEDS_TRUTH = "A calibration needs true masses (--true-mass), and stellar masses or magnitudes."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +45,11 @@ class ModelOptions(Options):
     light: str | None = option(
         None,
         str,
-        "the total that it may use (the first that the mock has)",
+        "the total that it may use (as the mock records, else the first that it has)",
         choices=("luminosity", "stellar_mass", "none"),
+    )
+    mass_doubt: float = option(
+        0.0, float, "an rms error of all masses, added to the intervals", least=0, metavar="DEX"
     )
 
 
@@ -62,181 +66,184 @@ def calibrate(
     comm: Any = None,
     **options: Any,
 ) -> Result:
-    """Fit the model that `find_groups(calibration=...)` applies, on a mock with true masses.
+    """Fit the model that `find_groups(calibration=...)` applies, on mocks with true masses.
+
+    `table` is one table, as for `find_groups`, or a list or iterator of mocks: what `make_mock`
+    returned, or their paths. Each mock is a survey of its own, and the intervals then hold the
+    differences between them. An iterator is read one mock at a time.
 
     The options are those of `fofmpi calibrate`. Give the selection, and the method or lengths, of
     the real survey.
     """
-    with start_job("calibrate", [table, *options.values()], output, overwrite, comm) as job:
-        chosen = CalibrateOptions.from_keywords(options)
-        chosen = replace(chosen, neighbours=chosen.method != "halo", min_members=2)
-        if chosen.photo_z is not None:
-            job.progress.warn("A calibration learns from spectroscopic galaxies alone.")
-        found = find(table, chosen, _in_memory(job))
-        shared = {name: getattr(chosen, name) for name in TruthOptions.names()}
+    named = table if isinstance(table, list | tuple) else [table]
+    with start_job("calibrate", [*named, *options.values()], output, overwrite, comm) as job:
+        course = _Course(CalibrateOptions.from_keywords(options), job)
+        for survey in each_survey(table, output, job.world):
+            course.learn_from(survey)
+            del survey  # so that it is freed before the next is made
+        return course.finish()
+
+
+class _Course:
+    """The first mock sets the light, its zero point and the membership. Masses learn from all."""
+
+    def __init__(self, options: CalibrateOptions, job: Job) -> None:
+        self._options = replace(options, neighbours=options.method != "halo", min_members=2)
+        self._job, self._progress = job, _Once(job.progress)
+        shared = {name: getattr(options, name) for name in TruthOptions.names()}
         # Groups near the limits stay in, since the survey's will be calibrated too.
-        scope = EvaluateOptions(**shared, edge_margin=0, velocity_margin=0, min_members=2)
-        taught: dict[str, Any] = {}
-        if chosen.method == "halo":
-            found, taught = _learn_membership(found, table, chosen, scope, job)
-        scored = score_labels(found, table, scope, _in_memory(job), minds_edges=False)
-        with job.progress.stage("fit"):
-            if "groups/parent" not in scored.datasets or "column_true_mass" not in scored.meta:
-                raise InputError(
-                    "A calibration needs true masses (--true-mass), and stellar masses or "
-                    "magnitudes."
+        self._scope = EvaluateOptions(**shared, edge_margin=0, velocity_margin=0, min_members=2)
+        self._lessons = Lessons(job.world)
+        self._runs: list[dict[str, Any]] = []  # the record of each mock's find
+        self._mock_warnings: list[str] = []
+        self._light, self._definition = options.light, options.mass_definition
+        self._zero_point: ZeroPoint | None = None
+        self._offsets: list[float] = []
+        self._taught: Taught | None = None
+        if options.photo_z is not None:
+            job.progress.warn("A calibration learns from spectroscopic galaxies alone.")
+        if options.method == "halo":
+            if options.light is not None:
+                job.progress.warn(
+                    "--light is not used: the halo method's masses rest on halo_mass."
                 )
-            groups, matches = (
-                _thinned(it, found.meta["n_groups"], job.world) for it in (found, scored)
-            )
-            datasets, record = job.world.on_root(
-                lambda: _fit(groups, matches, found.meta, chosen.light)
-            )
-            job.output.write_small(datasets)
-        if record["n_rich_haloes"] < ENOUGH_HALOES:
+            self._light = "none"
+
+    def learn_from(self, table: Any) -> None:
+        self._read_record(InputTable(table, self._options, self._job.world, None))
+        found = find(table, self._options, self._in_memory(), self._taught, self._inspect)
+        if self._options.method == "halo" and self._taught is None:
+            found = self._learn_membership(found, table)
+        scored = score_labels(found, table, self._scope, self._in_memory(), minds_edges=False)
+        if "groups/parent" not in scored.datasets or "column_true_mass" not in scored.meta:
+            raise InputError(_NEEDS_TRUTH)
+        self._runs.append(found.meta)
+        self._lessons.add(found, scored, self._model(), self._offsets[-1])
+
+    def finish(self) -> Result:
+        job, lessons, runs = self._job, self._lessons, self._runs
+        if not runs:
+            raise InputError("The iterator gave no mocks. It may have been used up already.")
+        with job.progress.stage("fit"):
+            arrays, fitted = job.world.on_root(lambda: fit(lessons.columns, lessons.names))
+            if self._zero_point:
+                arrays |= {
+                    f"zero_point/{it}": values for it, values in asdict(self._zero_point).items()
+                }
+            job.output.write_small(self._taught.datasets if self._taught else {})
+            job.output.write_small({it: Dataset(arrays[it], CALIBRATION[it]) for it in arrays})
+        if fitted["n_rich_haloes"] < ENOUGH_HALOES:
             job.progress.warn(
-                f"Groups of {RICH} or more members come from only {record['n_rich_haloes']} "
+                f"Groups of {RICH} or more members come from only {fitted['n_rich_haloes']} "
                 "different haloes, so their masses may be biased by about 0.1 dex. Use a mock "
                 "from a larger box."
             )
+        record = self._model() | mean_counts(runs) | fitted
+        record |= {
+            "inputs": [path for run in runs for path in run["inputs"]],
+            "density": np.mean([it["density"] * (record["h0"] / it["h0"]) ** 3 for it in runs]),
+            "n_mocks": len(runs),
+            "n_groups": lessons.n_groups,
+            "fragment_fraction": lessons.n_fragments / lessons.n_groups,
+            "calibrated_mass_definition": self._definition,
+            "mass_doubt": self._options.mass_doubt,
+            "light_offsets": self._offsets if self._zero_point else None,
+            "mock_warnings": list(dict.fromkeys(self._mock_warnings)) or None,
+        }
         return job.finish(
-            "fofmpi calibration",
-            {name: found.meta.get(name) for name in _KEPT} | record | taught,
+            "fofmpi calibration", record | (self._taught.record if self._taught else {})
         )
 
+    def _model(self) -> dict[str, Any]:
+        kept = {name: self._runs[0].get(name) for name in _KEPT}
+        return kept | {"format_version": CALIBRATION_VERSION, "light": self._light}
 
-def _learn_membership(
-    plain: Result, table: Any, options: CalibrateOptions, scope: EvaluateOptions, job: Job
-) -> tuple[Result, dict[str, Any]]:
-    """Write the models. Return the groups that they give, and what the record must say."""
-    if options.light is not None:
-        job.progress.warn("--light is not used: the halo method's masses rest on halo_mass.")
-    # These steps repeat the warnings of those before and after them.
-    quiet = replace(_in_memory(job), progress=Progress(speaks=False))
-    with job.progress.stage("learn"):
-        sample, truth, _ = read_labelled(plain, table, scope, quiet, minds_edges=False)
-        teacher = Teacher(truth, job.world)
-        found = find(table, replace(options, calibration=None), quiet, teacher)
-        job.output.write_small(teacher.datasets)
-    definition = found.meta["mass_definition"]
-    if sample.table.origin.get("format") == "fofmpi mock" and definition != "200c":
-        job.progress.warn(
-            f"The mock's true groups and masses are those of 200c, so this learns those, not "
-            f"{definition}. Leave --mass-definition out."
-        )
-    return found, teacher.record
+    def _in_memory(self) -> Job:
+        return replace(self._job, output=Output(self._job.world), progress=self._progress)
+
+    def _name(self, table: InputTable) -> str:
+        return table.name if table.paths else f"Mock {len(self._runs) + 1}"
+
+    def _read_record(self, table: InputTable) -> None:
+        true = true_definition(table.origin)
+        if true:
+            self._mock_warnings += table.record.get("warnings", [])
+            self._light = self._light or table.origin.get("light")
+        if self._runs:
+            if true != self._definition:
+                raise InputError(
+                    f"{self._name(table)}: its true masses are M{true}, but the first mock's are "
+                    f"M{self._definition}.\nCalibrate on mocks of one mass definition."
+                )
+            return
+        asked = self._options.mass_definition
+        if true and asked and asked != true:
+            self._progress.warn(
+                f"The mock's true groups and masses are those of {true}, so this learns those, not "
+                f"{asked}. Leave --mass-definition out."
+            )
+        self._definition = true or asked
+        matched = asked or (true if true in DEFINITIONS else None)
+        weighs = self._options.weighs_haloes
+        self._options = replace(self._options, mass_definition=matched if weighs else None)
+
+    def _inspect(self, sample: Sample, run: dict[str, Any]) -> None:
+        """Check that a mock is like the first, and find its zero point."""
+        name = self._name(sample.table)
+        if self._runs:
+            _require_alike(name, self._runs[0], run)
+        held = [light for light, role in ROLES.items() if role in sample.columns]
+        if not held:
+            raise InputError(_NEEDS_TRUTH)
+        light = self._light = self._light or held[0]
+        if light == "none":
+            self._offsets.append(0.0)
+            return
+        if light not in held:
+            raise InputError(
+                f"{name}: --light {light} needs a column that the mock does not have.\nName it "
+                f"with --{ROLES[light]}, or give --light {held[0]} or --light none."
+            )
+        self._zero_point = self._zero_point or ZeroPoint.of(sample, run, light)
+        self._offsets.append(float(np.nan_to_num(self._zero_point.offset(sample, run, light))))
+
+    def _learn_membership(self, plain: Result, table: Any) -> Result:
+        """Return the groups that the models give."""
+        # These steps repeat the warnings of those before and after them.
+        quiet = replace(self._in_memory(), progress=Progress(speaks=False))
+        with self._progress.stage("learn"):
+            _, truth, _ = read_labelled(plain, table, self._scope, quiet, minds_edges=False)
+            teacher = Teacher(truth, quiet.world)
+            found = find(table, replace(self._options, calibration=None), quiet, teacher)
+        self._taught = Taught(teacher.datasets, teacher.record)
+        return found
 
 
-def _in_memory(job: Job) -> Job:
-    return replace(job, output=Output(job.world))
-
-
-def _thinned(result: Result, total: int, world: World) -> Columns:
-    """The same bounded choice of groups from either table, on the root."""
-    block = {
-        path.removeprefix("groups/"): it.values
-        for path, it in result.datasets.items()
-        if path.startswith("groups/")
-    }
-    chosen = hashed(block["group_id"]) < MOST_GROUPS / max(total, 1) * 2**32
-    parts = world.gather_on_root({name: column[chosen] for name, column in block.items()})
-    return {name: np.concatenate([part[name] for part in parts]) for name in block} if parts else {}
-
-
-def _fit(
-    groups: Columns, matches: Columns, meta: dict[str, Any], light: str | None
-) -> tuple[dict[str, Dataset], dict[str, Any]]:
-    light = "none" if meta["method"] == "halo" else light
-    light = light or next(name for name in ("luminosity", "stellar_mass") if name in groups)
-    if light != "none" and light not in groups:
-        raise InputError(f"--light {light} needs a column that the mock does not have.")
-    h = meta["h0"] / 100
-    named = observables(groups, h, meta | {"light": light})
-    found = np.array(list(named.values()))
-    used = ~matches["flagged"] & np.isfinite(found).all(axis=0)
-    log_mass = np.log10(matches["parent_mass"][used] * h)
-    if (weighed := np.isfinite(log_mass)).sum() < FEWEST_GROUPS:
+def _require_alike(name: str, first: dict[str, Any], run: dict[str, Any]) -> None:
+    way_out = "Give every mock the limits of the survey."
+    if first["method"] == "halo" and run["flux_limited"] != first["flux_limited"]:
         raise InputError(
-            f"Only {weighed.sum()} groups have a true mass, and {FEWEST_GROUPS} are needed. Use a "
-            "larger mock."
+            f"{name}: of this mock and the first, only one is flux-limited.\n{way_out}"
         )
-    found = found[:, used]
-    mean, scale = found.mean(axis=1), np.maximum(found.std(axis=1), 1e-3)
-    design = np.column_stack(
-        list(terms((found - mean[:, None]) / scale[:, None], groups["n_members"][used]))
-    )
-    # The constant, the steps and the observables themselves are left all but free.
-    free = design.shape[1] - len(mean) * (len(mean) + 1) // 2
-    penalty = np.diag(np.where(np.arange(design.shape[1]) < free, 1e-3, RIDGE))
-
-    is_fragment = 1.0 * (matches["status"][used] == b"fragment")
-    wanted = (log_mass - first_guess(groups, h, meta)[used])[weighed]
-    weights = _fit_masses(design[weighed], wanted, log_mass[weighed], penalty)
-    weights += [
-        _fit_fraction(design, it, penalty) for it in (is_fragment, matches["reliability"][used])
-    ]
-    arrays = {f"weights/{name}": it for name, it in zip(MODELS, weights, strict=True)}
-    ranges = {
-        "name": np.array(list(named), "S"),
-        "mean": mean,
-        "scale": scale,
-        "low": found.min(axis=1),
-        "high": found.max(axis=1),
-    }
-    arrays |= {f"observables/{name}": it for name, it in ranges.items()}
-    errors = design[weighed] @ weights[1] - wanted
-    record = {"light": light, "n_groups": int(used.sum()), "fragment_fraction": is_fragment.mean()}
-    rich = weighed & (groups["n_members"][used] >= RICH)
-    record["n_rich_haloes"] = len(np.unique(log_mass[rich]))
-    record["training_scatter"] = np.ptp(np.quantile(errors, QUANTILES)) / 2
-    return {path: Dataset(it, CALIBRATION[path]) for path, it in arrays.items()}, record
+    if mismatch := density_mismatch(first, run):
+        raise InputError(f"{name}: its sample is {mismatch} as the first mock's.\n{way_out}")
 
 
-def _fit_masses(
-    design: np.ndarray, wanted: np.ndarray, log_mass: np.ndarray, penalty: np.ndarray
-) -> list[np.ndarray]:
-    """A halo recurs in every copy of its box, so a fit flatters itself on its own groups.
+class _Once(Progress):
+    """Passes all on, except a warning that differs only in its numbers from an earlier one."""
 
-    The outer quantiles are therefore moved until they hold for haloes that a fit has not seen.
-    """
-    _, halo, repeats = np.unique(log_mass, return_inverse=True, return_counts=True)
-    penalty = penalty * np.mean(repeats[halo])
-    weights = [_fit_quantile(design, wanted, it, penalty) for it in QUANTILES]
-    for which in (0, 2):
-        misses = np.empty(len(log_mass))
-        for unseen in (halo % FOLDS == fold for fold in range(FOLDS)):
-            fit = _fit_quantile(design[~unseen], wanted[~unseen], QUANTILES[which], penalty)
-            misses[unseen] = wanted[unseen] - design[unseen] @ fit
-        # Column 0 is the constant, and the next ones are the steps in richness.
-        steps, moved = design[:, 1 : 1 + len(RICHNESS_STEPS)].sum(axis=1), 0.0
-        for step in range(1 + len(RICHNESS_STEPS)):
-            if np.count_nonzero(steps == step) >= 100:
-                shift = np.quantile(misses[steps == step], QUANTILES[which])
-                weights[which][step] += shift - moved
-                moved = shift
-    return weights
+    def __init__(self, outer: Progress) -> None:
+        super().__init__(outer.speaks)
+        self._outer, self.seconds = outer, outer.seconds
+        self._given: set[str] = set()
 
+    def warn(self, message: str) -> None:
+        if (wording := re.sub(r"\d[\d,.]*", "", message)) not in self._given:
+            self._given.add(wording)
+            self._outer.warn(message)
 
-def _fit_quantile(
-    design: np.ndarray, target: np.ndarray, fraction: float, penalty: np.ndarray
-) -> np.ndarray:
-    """Quantile regression, by reweighted least squares (Hunter & Lange 2000)."""
-    weights = np.linalg.solve(design.T @ design + penalty, design.T @ target)
-    push = (2 * fraction - 1) * design.sum(axis=0)
-    for _ in range(_ROUNDS):
-        scaled = design.T / np.maximum(np.abs(target - design @ weights), 1e-3)
-        weights = np.linalg.solve(scaled @ design + 10 * penalty, scaled @ target + push)
-    return weights
+    def show_start(self, name: str) -> None:
+        self._outer.show_start(name)
 
-
-def _fit_fraction(design: np.ndarray, target: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    """Logistic regression, by Newton's method with short steps."""
-    weights = np.zeros(design.shape[1])
-    for _ in range(_ROUNDS):
-        chance = logistic(design @ weights)
-        curvature = design.T * (chance * (1 - chance)) @ design + penalty
-        step = np.linalg.solve(curvature, design.T @ (target - chance) - penalty @ weights)
-        weights += step / max(np.abs(step).max(), 1)
-        if np.abs(step).max() < 1e-6:
-            break
-    return weights
+    def show_end(self, name: str, seconds: float) -> None:
+        self._outer.show_end(name, seconds)

@@ -23,6 +23,7 @@ from fofmpi.quality.scores import left_out
 from fofmpi.quality.truth import TRUE_GROUP_NAMES, Truth, build_truth, truth_requests
 from fofmpi.survey.coverage import known_footprint
 from fofmpi.survey.footprint import Footprint
+from fofmpi.survey.redshift_counts import COUNT_KEYS
 from fofmpi.survey.sample import Sample, read_sample
 
 _GROUP_NAMES = "groupid|group|grpid|fofid|label"
@@ -85,7 +86,7 @@ def read_labelled(
     for note in left_out(truth):
         progress.warn(note)
     kept = ("b_perp", "b_par", "link_perp", "link_par", "density", "goal", "mass_definition")
-    record = {name: found.get(name) for name in kept} | options.mask_record()
+    record = {name: found.get(name) for name in (*kept, *COUNT_KEYS)} | options.mask_record()
     record["method"] = _method(found, request) if is_ours and column == "group_id" else None
     if "halo_mass" in carried and truth.has_masses:
         _warn_of_other_masses(found, table, progress)
@@ -111,12 +112,18 @@ def _photometric_request(labelled: InputTable) -> dict[str, Request]:
     return {"rank": Request("rank")} if is_marked and "rank" in labelled.columns else {}
 
 
+def true_definition(record: Record) -> str | None:
+    """What a mock of ours means by its true groups and masses. None for any other table."""
+    return record.get("mass_definition", "200c") if record.get("format") == "fofmpi mock" else None
+
+
 def _warn_of_other_masses(found: Record, truth: InputTable, progress: Progress) -> None:
-    if truth.origin.get("format") == "fofmpi mock" and found.get("mass_definition") == "200m":
+    ours, true = found.get("mass_definition"), true_definition(truth.origin)
+    if ours and true and ours != true:
         progress.warn(
-            "The catalogue's halo masses are M200m and the mock's are M200c, so halo_mass_bias "
-            "holds their difference too. To compare like with like, find the groups with "
-            "--mass-definition 200c."
+            f"The catalogue's halo masses are M{ours} and the mock's are M{true}, so "
+            "halo_mass_bias holds their difference too. To compare like with like, find the groups "
+            f"with --mass-definition {true}."
         )
 
 

@@ -21,6 +21,7 @@ from fofmpi.quality.recommend import RuleOptions, least_misplaced, recommendatio
 from fofmpi.quality.scores import as_datasets, bin_datasets, left_out
 from fofmpi.quality.truth import build_truth, truth_requests
 from fofmpi.survey.coverage import known_footprint
+from fofmpi.survey.redshift_counts import count_redshifts
 from fofmpi.survey.requests import SampleOptions
 from fofmpi.survey.sample import read_sample
 
@@ -115,6 +116,7 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
         density, scales = choose_scales(sample, footprint, options, progress)
         if not scales.own:
             require_separation(density.separation)
+        counts = count_redshifts(sample, density.volume) if options.radial_source else {}
         carried = {"separation": scales.separation} if scales.own else {}
         truth = build_truth(sample, footprint, options, options, progress, carried)
         sample.columns.clear()
@@ -144,6 +146,7 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
     record = (
         sample.record()
         | density.record()
+        | counts
         | truth.record
         | options.mask_record()
         | options.local_record(sample.cosmology.h)

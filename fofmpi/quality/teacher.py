@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,20 @@ MOST_GALAXIES, FEWEST_SATELLITES = 300_000, 300
 # fewer lessons than rows, and these are strong.
 RIDGES = {"host": (10.0, 1500.0), "satellite": (1.0, 30.0), "member": (1.0, 30.0)}
 _ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Taught:
+    """The models that a teacher has fitted, to apply to other mocks."""
+
+    datasets: dict[str, Dataset]
+    record: dict[str, float]
+
+    def usual_speed(self, measured: float) -> float:
+        return self.record["satellite_speed"]
+
+    def model(self, name: str, examples: Examples) -> Quadratic:
+        return Quadratic(**{it: self.datasets[f"{name}/{it}"].values for it in MEMBERSHIP})
 
 
 class Teacher:

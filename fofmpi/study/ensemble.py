@@ -11,11 +11,12 @@ import numpy as np
 from fofmpi.groups.transfer import LEARNT_ON
 from fofmpi.io.columns import RECOMMENDED, SCORES, Column
 from fofmpi.io.job import OutputPath, start_job
-from fofmpi.io.result import Dataset, Result, open_ours, read_as
+from fofmpi.io.result import Dataset, Result, open_ours, read_as, read_record
 from fofmpi.progress import Progress
 from fofmpi.quality.bins import BINS
 from fofmpi.quality.estimates import PROBABILITY_NAMES
 from fofmpi.quality.recommend import RuleOptions, recommendations
+from fofmpi.survey.redshift_counts import mean_counts
 
 _SHARED = (*LEARNT_ON, "area")
 _TABLES = (*BINS.tables, "multiplicity", *PROBABILITY_NAMES)
@@ -105,18 +106,19 @@ def _spread(
 
 
 def _record(first: Result, paths: list[str]) -> dict[str, Any]:
-    density, galaxies = np.transpose([_sample_size(path) for path in paths])
-    return {name: first.meta.get(name) for name in _SHARED} | {
+    records = [_record_of(path) for path in paths]
+    shared = {name: first.meta.get(name) for name in _SHARED} | mean_counts(records)
+    return shared | {
         "n_realisations": len(paths),
         "inputs": paths,
-        "density": np.mean(density),
-        "mean_n_galaxies": np.mean(galaxies),
+        "density": np.mean([it["density"] for it in records]),
+        "mean_n_galaxies": np.mean([it["n_galaxies"] for it in records]),
     }
 
 
-def _sample_size(path: str) -> tuple[float, float]:
+def _record_of(path: str) -> dict[str, Any]:
     with open_ours(path) as file:
-        return float(file.attrs["density"]), float(file.attrs["n_galaxies"])
+        return read_record(file)
 
 
 def _moments(paths: list[str], kind: str) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:

@@ -1,0 +1,34 @@
+"""How far a calibrated mass's 68% interval reaches on either side, in dex."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fofmpi.io.result import Dataset
+
+SIDES = ("below", "above")
+WIDEST = 1.5
+ONE_HALO = 0.3  # the error of a fit that rests on a single halo
+# The doubt about a group that is out of range, for each standard deviation, and at most.
+BEYOND, MOST_BEYOND = 0.15, 0.5
+
+
+def half_widths(
+    log_widths: np.ndarray,
+    members: np.ndarray,
+    beyond: np.ndarray,
+    datasets: Mapping[str, Dataset],
+    meta: Mapping[str, Any],
+) -> np.ndarray:
+    """[side, group]: the scatter that was learnt, and in quadrature what the mocks could not show.
+
+    `beyond` is how many standard deviations a group lies outside their range.
+    """
+    scatter = np.clip(np.exp(log_widths), meta["least_half_width"], WIDEST)
+    richness, haloes = (datasets[f"support/{it}"].values for it in ("n_members", "n_haloes"))
+    of_fit = ONE_HALO**2 / np.maximum(np.interp(members, richness, haloes), 1)
+    of_range = np.minimum(BEYOND * beyond, MOST_BEYOND) ** 2
+    return np.sqrt(scatter**2 + of_fit + of_range + meta["mass_doubt"] ** 2)

@@ -32,8 +32,8 @@ from fofmpi.survey.sample import Sample
 MODELS = ("mass_low", "mass", "mass_high", "p_fragment", "expected_reliability")
 RANGE_SLACK = 0.25  # standard deviations beyond the training set's extremes
 MOST_OUT_OF_RANGE = 0.05
-LIGHT_TOLERANCE = 0.12  # dex; other realisations and --min-members move the mean by less
-_FADING = 1.7  # the rise of a flux-limited sample's log light with log redshift
+LIGHT_TOLERANCE = 0.1  # dex; another realisation moves the mean by about 0.01
+_FADING = 1.2  # the rise of a flux-limited sample's log light with log redshift
 _UNIT = 2.0**-20
 
 
@@ -87,7 +87,7 @@ class Calibration:
         for text in self.meta.get("warnings", ()):
             progress.warn(f"{self.name}: {text}")
         for text in self.meta.get("mock_warnings", ()):
-            progress.warn(f"{self.name}: of a mock that it learnt from: {text}")
+            progress.warn(f"{self.name}: In making a mock that it learnt from: {text}")
         if self.meta["light"] in ROLES and not self._is_old:
             self._find_offset(run, sample, progress)
 
@@ -201,7 +201,7 @@ class Calibration:
             )
 
     def _warn_of_other_light(self, named: Columns, counted: np.ndarray, job: Job) -> None:
-        """The light of one member is compared, since it hardly depends on a group's richness."""
+        """Light is compared for each member and at equal depth, so that a cut moves it little."""
         if (light := self.meta["light"]) not in ROLES:
             return
         mean = dict(zip(named, self._values("observables/mean"), strict=True))
@@ -212,7 +212,7 @@ class Calibration:
         count = max(job.world.sum(each.shape[1]), 1)
         sums = job.world.sum(np.rint(each / _UNIT).astype(np.int64).sum(axis=1))
         shift, depth = sums * _UNIT / count
-        if abs(shift) > LIGHT_TOLERANCE + abs(depth) / 2 + 0.6 / np.sqrt(count):
+        if abs(shift) > LIGHT_TOLERANCE + abs(depth) / 3 + 0.6 / np.sqrt(count):
             job.progress.warn(
                 f"{self.name}: is of format 1, whose masses rest on the zero point of the mock's "
                 f"{light}. This sample's is {abs(shift):.2f} dex "

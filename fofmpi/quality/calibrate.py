@@ -12,7 +12,6 @@ from fofmpi.errors import InputError
 from fofmpi.groups.find import FindOptions, find
 from fofmpi.groups.transfer import LEARNT_ON, density_mismatch
 from fofmpi.groups.zero_point import ROLES, ZeroPoint
-from fofmpi.haloes.universe import DEFINITIONS
 from fofmpi.io.columns import CALIBRATION
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.output import Output
@@ -97,6 +96,7 @@ class _Course:
         self._runs: list[dict[str, Any]] = []  # the record of each mock's find
         self._mock_warnings: list[str] = []
         self._light, self._definition = options.light, options.mass_definition
+        self._recorded_light: str | None = None
         self._zero_point: ZeroPoint | None = None
         self._offsets: list[float] = []
         self._taught: Taught | None = None
@@ -168,7 +168,7 @@ class _Course:
         true = true_definition(table.origin)
         if true:
             self._mock_warnings += table.record.get("warnings", [])
-            self._light = self._light or table.origin.get("light")
+            self._recorded_light = table.origin.get("light")
         if self._runs:
             if true != self._definition:
                 raise InputError(
@@ -178,14 +178,13 @@ class _Course:
             return
         asked = self._options.mass_definition
         if true and asked and asked != true:
-            self._progress.warn(
+            self._job.progress.warn(
                 f"The mock's true groups and masses are those of {true}, so this learns those, not "
                 f"{asked}. Leave --mass-definition out."
             )
         self._definition = true or asked
-        matched = asked or (true if true in DEFINITIONS else None)
         weighs = self._options.weighs_haloes
-        self._options = replace(self._options, mass_definition=matched if weighs else None)
+        self._options = replace(self._options, mass_definition=(asked or true) if weighs else None)
 
     def _inspect(self, sample: Sample, run: dict[str, Any]) -> None:
         """Check that a mock is like the first, and find its zero point."""
@@ -195,7 +194,8 @@ class _Course:
         held = [light for light, role in ROLES.items() if role in sample.columns]
         if not held:
             raise InputError(_NEEDS_TRUTH)
-        light = self._light = self._light or held[0]
+        usual = self._recorded_light if self._recorded_light in (*held, "none") else None
+        light = self._light = self._light or usual or held[0]
         if light == "none":
             self._offsets.append(0.0)
             return
@@ -230,7 +230,10 @@ def _require_alike(name: str, first: dict[str, Any], run: dict[str, Any]) -> Non
 
 
 class _Once(Progress):
-    """Passes all on, except a warning that differs only in its numbers from an earlier one."""
+    """Passes all on, except a warning that differs only in its numbers from an earlier one.
+
+    Warnings are repeated wherever the calibration is used, so they say that they are of the mock.
+    """
 
     def __init__(self, outer: Progress) -> None:
         super().__init__(outer.speaks)
@@ -240,7 +243,7 @@ class _Once(Progress):
     def warn(self, message: str) -> None:
         if (wording := re.sub(r"\d[\d,.]*", "", message)) not in self._given:
             self._given.add(wording)
-            self._outer.warn(message)
+            self._outer.warn(f"In the mock: {message}")
 
     def show_start(self, name: str) -> None:
         self._outer.show_start(name)

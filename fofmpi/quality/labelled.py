@@ -114,7 +114,11 @@ def _photometric_request(labelled: InputTable) -> dict[str, Request]:
 
 def true_definition(record: Record) -> str | None:
     """What a mock of ours means by its true groups and masses. None for any other table."""
-    return record.get("mass_definition", "200c") if record.get("format") == "fofmpi mock" else None
+    if record.get("format") != "fofmpi mock":
+        return None
+    # One made from a simulation's table records that table's definition, which it turned to 200c.
+    is_converted = "layout" in record and "box_seed" not in record
+    return "200c" if is_converted else record.get("mass_definition", "200c")
 
 
 def _warn_of_other_masses(found: Record, truth: InputTable, progress: Progress) -> None:

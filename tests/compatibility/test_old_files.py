@@ -14,6 +14,7 @@ from fofmpi.study.ensemble import combine_sweeps
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 
 V1 = Path(__file__).parent / "v1"
+V2 = Path(__file__).parent / "v2"
 
 
 @pytest.mark.parametrize(
@@ -42,6 +43,31 @@ def test_old_files_still_serve_as_inputs():
     for advice in (V1 / "sweep.h5", V1 / "ensemble.h5"):
         tuned = fofmpi.find_groups(V1 / "mock.h5", sample=6, tuned=advice)
         assert tuned.meta["b_perp"] == fofmpi.read(advice)["recommended"]["b_perp"][0]
+
+
+def test_a_calibration_of_format_1_keeps_its_intervals_and_warns_of_other_magnitudes():
+    galaxies, options = fofmpi.read(V1 / "mock.h5").galaxies, {"calibration": V1 / "calibration.h5"}
+    found, stored = fofmpi.find_groups(galaxies, sample=6, **options), fofmpi.read(V1 / "groups.h5")
+    for name in ("mass_low", "mass_high", "p_fragment", "expected_reliability"):
+        np.testing.assert_allclose(found.groups[name], stored.groups[name], rtol=1e-9)
+    other = fofmpi.make_mock(seed=5, box_size=100, faintest=-20, area=500, z_max=0.13)
+    for alike in (found, fofmpi.find_groups(other, sample=6, **options)):
+        assert "format 1" not in " ".join(alike.meta["warnings"])
+    galaxies["abs_mag"] += 0.6
+    limits = {"mag_limit": -20.4, "z_min": 0.01, "z_max": found.meta["z_max"]}
+    with pytest.warns(fofmpi.FofmpiWarning, match=r"format 1.* 0\.24 dex lower"):
+        fofmpi.find_groups(galaxies, **limits, **options)
+
+
+def test_a_calibration_of_format_2_gives_the_masses_that_it_first_gave():
+    assert fofmpi.read(V2 / "calibration.h5").meta["format_version"] == 2
+    found = fofmpi.find_groups(V1 / "mock.h5", sample=6, calibration=V2 / "calibration.h5")
+    assert found.meta["format_version"] == 1
+    names = "mass_low", "mass", "mass_high", "p_fragment", "expected_reliability"
+    means = [np.log10(found.groups[name].data).mean() for name in names]
+    np.testing.assert_allclose(
+        means, [12.695087, 12.990857, 13.278384, -4.606176, -0.11874], atol=1e-5
+    )
 
 
 def test_a_sweep_without_the_newer_scores_joins_an_ensemble(tmp_path):

@@ -43,7 +43,9 @@ def test_it_misplaces_far_fewer_than_fof_and_its_odds_are_near_the_truth(unseen,
 def test_a_calibration_does_better_on_a_box_that_it_never_saw(calibration, unseen, found):
     learnt = find(unseen, sample=4, calibration=calibration.path)
     ours, galaxies = verdict(learnt, unseen)
-    assert learnt.meta["method"] == "halo" and warned(learnt) == ""
+    assert learnt.meta["method"] == "halo"
+    assert learnt.meta["warnings"] == [f"{calibration.path}: {calibration.meta['warnings'][0]}"]
+    assert "different haloes" in warned(learnt)
     assert ours.misplaced.mean() < 0.98 * verdict(found, unseen)[0].misplaced.mean()
     assert worst_tenth(galaxies["p_satellite"].data, ours.is_satellite) < 0.06
     assert worst_tenth(galaxies["p_member"].data, ~ours.misplaced) < 0.06

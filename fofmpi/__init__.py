@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fofmpi.quality.recommend import recommend as recommend
     from fofmpi.quality.sweep import sweep as sweep
     from fofmpi.report.build import make_report as make_report
+    from fofmpi.study.catalogue import make_catalogue as make_catalogue
     from fofmpi.study.run import run_study as run_study
     from fofmpi.study.slurm import submit as submit
     from fofmpi.study.status import study_status as study_status
@@ -35,6 +36,7 @@ _HOMES = {
     "find_groups": "groups.find",
     "link": "groups.linking",
     "make_box": "mock.box",
+    "make_catalogue": "study.catalogue",
     "make_mock": "mock.survey",
     "predict_lengths": "theory",
     "read": "io.result",

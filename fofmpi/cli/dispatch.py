@@ -26,6 +26,7 @@ from fofmpi.parallel.world import World, enter
 from fofmpi.version import __version__
 
 COMMANDS = {
+    "catalogue": "make a tuned, calibrated catalogue of a survey, and its report",
     "find": "find the groups in a redshift survey",
     "box": "make a periodic box of galaxies",
     "mock": "make a mock survey from a box",
@@ -42,10 +43,12 @@ COMMANDS = {
     "theory": "predict linking lengths, or explain some",
 }
 EXAMPLES = """examples:
+  mpiexec -n 2 fofmpi catalogue survey.fits -o catalogue
   fofmpi find survey.fits -o groups.h5
   mpiexec -n 8 fofmpi find part*.parquet -o groups.h5 --preset cosmography
 
 Every command runs bare, or under mpiexec, mpirun or srun. "fofmpi COMMAND --help" says more."""
+_SPELLINGS = {"catalog": "catalogue"}
 _GRACE_SECONDS = 1.0
 
 
@@ -93,6 +96,7 @@ def _parse(words: list[str]) -> tuple[Any, dict[str, Any]]:
     )
     parser.add_argument("--version", action="version", version=f"fofmpi {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    words = [_SPELLINGS.get(word, word) for word in words[:1]] + words[1:]
     if words and not words[0].startswith("-") and words[0] not in COMMANDS:
         hint = suggestion(words[0], COMMANDS)
         raise InputError(f'There is no command "{words[0]}".{hint}\nSee "fofmpi --help".')

@@ -40,16 +40,7 @@ def describe(summary: dict[str, Any]) -> str:
     return labelled(
         [
             *sample_lines(summary),
-            ("lengths", _lengths(summary) if summary["method"] == "fof" else None),
-            *_halo_lines(summary),
-            (
-                "groups",
-                f"{summary['n_groups_2_or_more']:,} of two or more, "
-                f"{summary['n_groups_3_or_more']:,} of three or more, "
-                f"{summary['n_groups_with_singles']:,} with singles",
-            ),
-            ("masses", summary.get("calibration") and f"calibrated by {summary['calibration']}"),
-            ("largest", _largest(summary) if summary["n_groups"] else None),
+            *found_lines(summary),
             ("time", timings(summary)),
             (
                 "balance",
@@ -60,6 +51,21 @@ def describe(summary: dict[str, Any]) -> str:
             ("output", summary["output"]),
         ]
     )
+
+
+def found_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
+    return [
+        ("lengths", _lengths(summary) if summary["method"] == "fof" else None),
+        *_halo_lines(summary),
+        (
+            "groups",
+            f"{summary['n_groups_2_or_more']:,} of two or more, "
+            f"{summary['n_groups_3_or_more']:,} of three or more, "
+            f"{summary['n_groups_with_singles']:,} with singles",
+        ),
+        ("masses", summary.get("calibration") and f"calibrated by {summary['calibration']}"),
+        ("largest", _largest(summary) if summary["n_groups"] else None),
+    ]
 
 
 def sample_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:

@@ -81,7 +81,7 @@ def _describe_like(summary: dict[str, Any]) -> str:
         ),
         ("fibres", summary["fibre_collision"] and fibres),
         ("galaxies", f"{summary['n_galaxies']:,}, with M{summary['mass_definition']}"),
-        ("fit", f"χ² = {summary['fit_chi2']:.1f} for {summary['fit_dof']} degrees of freedom"),
+        fit_line(summary),
         ("time", timings(summary)),
         ("output", summary["output"]),
     ]
@@ -93,10 +93,14 @@ def _describe_like(summary: dict[str, Any]) -> str:
     return "\n\n".join([labelled(lines), tabulated(fitted), likeness_table(summary["likeness"])])
 
 
+def fit_line(record: dict[str, Any]) -> tuple[str, str]:
+    return "fit", f"χ² = {record['fit_chi2']:.1f} for {record['fit_dof']} degrees of freedom"
+
+
 def likeness_table(rows: list[dict[str, Any]]) -> str:
     """The mock over the survey, with a line for each pair of lengths."""
     lines: dict[str, list[str]] = {}
-    titles = {}
+    titles: dict[str, None] = {}
     for row in rows:
         is_share, low, high = row["statistic"] == "share", row["n_low"], row["n_high"]
         titles[f"N ≥ {low}" if is_share else f"σ {low}-{high}" if high else f"σ {low}+"] = None

@@ -80,7 +80,7 @@ def find(
         options = replace(options, method=options.method or "fof")
         options.warn_of_idle(progress)
         by_halo, models = options.method == "halo", models or calibration
-        sample, described = _read(inputs, options, job)
+        sample, described = read_survey(inputs, options, job)
         columns, writer = sample.columns, GalaxyWriter(described, job)
     with stage("density"):
         footprint = known_footprint(sample, options, progress) or outline_of(sample)
@@ -130,7 +130,7 @@ def find(
     return job.finish("fofmpi groups", record, columns=sample.chosen, balance=balance(linked))
 
 
-def _read(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str, Column]]:
+def read_survey(inputs: Any, options: FindOptions, job: Job) -> tuple[Sample, dict[str, Column]]:
     """Return the sample, and how to describe the user's own columns among it."""
     table = InputTable(inputs, options, job.world, options.other_inputs())
     requests = id_request(table, options.id, job.progress) | options.completeness_request(table)

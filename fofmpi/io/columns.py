@@ -21,9 +21,7 @@ GALAXIES = {
     "id": Column("", "the input's own label"),
     "abs_mag": Column("mag", "absolute magnitude that the run cut on and summed, for its H0"),
     "own_log_mass": Column("", "log10 of its own stellar mass in solMass, as the run ranked by it"),
-    "local_completeness": Column(
-        "", "share of targets observed about it, if the run was given one"
-    ),
+    "local_completeness": Column("", "share of targets observed about it, if the run knew that"),
     "rank": Column("", "place in its group, from 1, by whatever chose centre_row; -1 if left out"),
     "is_central": Column("", "whether its rank is 1, as a single's is"),
     "r_projected": Column("Mpc", "projected distance from its group's central, physical"),
@@ -237,7 +235,7 @@ FIT = {
     "error": Column("", "the rms uncertainty of that; 0 if it was given"),
     "usual": Column("", "its value in a mock that is not fitted"),
     "used": Column("", "its value in this mock, which differs from the best fit with --draw"),
-    "covariance": Column("", "with each parameter, in natural logarithms except for the slope"),
+    "covariance": Column("", "with each parameter, in natural logarithms except for the slopes"),
 }
 
 LIKENESS = {
@@ -310,6 +308,22 @@ MATCHES = {
     "scored": Column("", "whether it counts in the scores"),
     "completeness": Column("", "members shared with the parent, over the parent's"),
     "reliability": Column("", "members shared with the parent, over its own"),
+}
+
+CHECKED = {
+    **{
+        name: GROUPS[name]
+        for name in ("n_members", "z", "mass", "mass_low", "mass_high", "mass_virial")
+    },
+    "true_mass": Column("solMass", "true mass of the halo that holds its central"),
+}
+
+CHECKS = {
+    "n_low": Column("", "fewest members of the groups in the bin"),
+    "n_groups": Column("", "number of them"),
+    "mass_bias": Column("dex", "median of log10(mass / true_mass)"),
+    "mass_scatter": Column("dex", "half its range from the 16th to the 84th percentile"),
+    "coverage": Column("", "share whose true mass is between mass_low and mass_high"),
 }
 
 EXAMPLE = {

@@ -72,11 +72,14 @@ class OccupationOptions(Options):
 
     satellites: float | None = _factor("factor on the number of satellites", 10)
     satellite_slope: float | None = option(
-        None, float, "change in its slope with halo mass (0)", least=-0.8, most=0.8
+        None, float, "change in the slope of that number with halo mass (0)", least=-0.8, most=0.8
     )
     concentration: float | None = _factor("satellites' concentration over their halo's", 20)
-    velocity_bias: float | None = _factor("their speeds over those of its dark matter", 2)
-    satellite_reach: float | None = _factor("their outermost radius over its r180b", 2)
+    concentration_slope: float | None = option(
+        None, float, "slope of that ratio with halo mass (0)", least=-1, most=1
+    )
+    velocity_bias: float | None = _factor("satellites' speeds over those of dark matter", 2)
+    satellite_reach: float | None = _factor("their outermost radius over the halo's r180b", 2)
     satellite_light: float | None = _factor("factor on their characteristic luminosity", 2)
     central_scatter: float | None = option(
         None, float, "dex in a central's luminosity at one halo mass (0.143)", least=0.05, most=0.4

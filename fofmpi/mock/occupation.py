@@ -33,7 +33,7 @@ MASS_SHIFT = 0.21  # dex: a halo is filled as if it were this much lighter
 
 # Our own plain relation: log10 M*/L at 1e10 L☉, its slope with log10 L, and its scatter.
 MASS_TO_LIGHT = 0.3, 0.15, 0.12
-SLOPE_PIVOT = 13.0  # log10 of the mass whose number of satellites the slope leaves alone
+SLOPE_PIVOT = 13.0  # log10 of the mass, in M☉/h, at which the two slopes change nothing
 BRIGHTEST_SATELLITE = 4.0  # in L*; past it, the cut-off keeps one in ten million
 
 
@@ -44,6 +44,7 @@ class Occupation:
     satellites: float = 1.0
     satellite_slope: float = 0.0
     concentration: float = 1.0
+    concentration_slope: float = 0.0
     velocity_bias: float = 1.0
     satellite_reach: float = 1.0
     satellite_light: float = 1.0
@@ -109,7 +110,7 @@ def populate(
     parent, satellite, draws = draw_satellites(log_mass[lit], floor, streams[lit], occupation)
     host = lit[parent]
     m200, r200 = haloes["m200"][host], haloes["r200"][host]
-    offset, motion = orbits(m200, r200, np.sqrt(GRAVITY * m200 / r200), model, draws, occupation)
+    offset, motion = orbits(m200, r200, np.sqrt(GRAVITY * m200 / r200), h, model, draws, occupation)
 
     order = np.argsort(np.concatenate([lit, host]), kind="stable")
 
@@ -156,6 +157,7 @@ def orbits(
     m200: np.ndarray,
     r200: np.ndarray,
     v200: np.ndarray,
+    h: float,
     model: HaloModel,
     draws: Streams,
     occupation: Occupation,
@@ -163,7 +165,10 @@ def orbits(
     """Satellites follow the NFW profile out to r180b, about 1.8 r200, as they were counted."""
     concentration = model.at(model.concentration, m200)
     outermost = nfw.enclosed(concentration) * model.mass_as("180m", m200) / m200
-    edge, tighter = nfw.radius_enclosing(outermost), occupation.concentration
+    edge = nfw.radius_enclosing(outermost)
+    tighter = (
+        occupation.concentration * (m200 * h / 10**SLOPE_PIVOT) ** occupation.concentration_slope
+    )
     outermost *= nfw.enclosed(edge * tighter * occupation.satellite_reach) / nfw.enclosed(edge)
     x = nfw.radius_enclosing(draws.uniform("radius") * outermost) / tighter
     dispersion = nfw.jeans_dispersion(x, concentration) * v200 * occupation.velocity_bias

@@ -83,9 +83,7 @@ def _choose_box(box: Any, options: MockOptions, job: Job) -> GalaxyBox:
     if options.faintest != BoxOptions.faintest:
         raise InputError("--faintest is for model galaxies. A box of galaxies is used whole.")
     if given := options.given(*OccupationOptions.names()):
-        raise InputError(
-            f"{flag(given[0])} is for model galaxies. A box of galaxies is used whole."
-        )
+        raise InputError(f"{flag(given[0])} is for model galaxies. A box is used as it is.")
     with job.progress.stage("read"):
         table = InputTable(box, options, job.world, options.other_inputs())
         return read_galaxy_box(SimulationTable(table, options, job.progress))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +13,7 @@ from typing import Any
 
 from fofmpi.errors import InputError, RunError
 from fofmpi.io.claim import Lock, make_folder
-from fofmpi.io.job import Caller, Job, caller, plain, start_job
+from fofmpi.io.job import Job, plain, start_job
 from fofmpi.io.result import read
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
@@ -23,8 +21,9 @@ from fofmpi.quality.overall import overall_scores
 from fofmpi.study.ensemble import combine_metrics, combine_sweeps
 from fofmpi.study.settings import Study, load_study
 from fofmpi.study.sizes import ranks_needed
-from fofmpi.study.stages import Realisation, Stage, digest_files, plan, stem_of, stored_digest
+from fofmpi.study.stages import Realisation, Stage, digest_files, plan, stem_of
 from fofmpi.study.status import FAILURE, LOCK, save_plan
+from fofmpi.study.steps import run_report, run_stage
 
 # Once set, as by SLURM's warning signal, no further stage starts.
 stop_requested = threading.Event()
@@ -127,7 +126,7 @@ def _run_realisation(
             for stem, stage in realisation.stages.items():
                 if team.sum(stop_requested.is_set()):
                     return replace(outcome, stopped=True)
-                ran = _run_stage(stage, f"{realisation.name}/{stem}", redo, team, progress)
+                ran = run_stage(stage, f"{realisation.name}/{stem}", redo, team, progress)
                 outcome.stages_run += ran
                 outcome.stages_skipped += not ran
     except Exception as error:  # one bad realisation must not cost a campaign its night
@@ -143,40 +142,6 @@ def _run_realisation(
         if lock is not None:
             lock.release()
     return outcome
-
-
-class _Within(Progress):
-    """Keeps a stage's own steps quiet, and says whose its warnings are."""
-
-    def __init__(self, outer: Progress, name: str, speaks: bool) -> None:
-        super().__init__(speaks)
-        self._outer, self._name = outer, name
-
-    def show_warning(self, message: str) -> None:
-        self._outer.show_warning(f"{self._name}: {message}")
-
-
-@contextmanager
-def _as_step(name: str, digest: str | None, progress: Progress) -> Iterator[None]:
-    token = caller.set(Caller("fofmpi run", partial(_Within, progress, name), digest))
-    try:
-        with progress.stage(name):
-            yield
-    finally:
-        caller.reset(token)
-
-
-def _run_stage(stage: Stage, name: str, redo: bool, team: World, progress: Progress) -> bool:
-    stored = team.on_root(lambda: stored_digest(stage.path))
-    if stored == stage.digest and not redo:
-        return False
-    if stored == "" and not redo:
-        raise InputError(
-            f"{stage.path}: was not written by a study. Add --overwrite to replace it."
-        )
-    with _as_step(name, stage.digest, progress):
-        stage.function(**stage.keywords(), output=stage.path, overwrite=True, comm=team)
-    return True
 
 
 def _raise_failures(failed: list[Outcome], total: int, folder: Path) -> None:
@@ -200,7 +165,7 @@ def _merge(
             name, first = f"{box}/{sample}", of_box[0].stages
             ensembles = _ensembles(study, sample, of_box, folder / box)
             for stage in ensembles.values():
-                _run_stage(stage, f"{box}/{stage.path.stem}", redo, job.world, job.progress)
+                run_stage(stage, f"{box}/{stage.path.stem}", redo, job.world, job.progress)
             shown += ensembles.values()
             shown += [it for stem, it in first.items() if stem.startswith(f"{sample}-")]
             if "fof" in study.methods:
@@ -213,7 +178,8 @@ def _merge(
                 method: job.world.on_root(partial(overall_scores, str(stage.path)))
                 for method, stage in scored.items()
             }
-    report = _report(shown, folder / "report", redo, job)
+    run_report(shown, folder / "report", redo, job)
+    report = str(folder / "report" / "index.html")
     return {"recommended": recommended, "scores": scores, "report": report}
 
 
@@ -243,17 +209,3 @@ def _recommended(path: Path) -> dict[str, dict[str, Any]]:
     rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
     rows = [row | {key: row[key].decode() for key in ("goal", "rule")} for row in rows]
     return {row["goal"]: row for row in rows}
-
-
-def _report(stages: list[Stage], folder: Path, redo: bool, job: Job) -> str:
-    digest = hashlib.sha256(" ".join(stage.digest for stage in stages).encode()).hexdigest()
-    page, mark = folder / "index.html", folder / ".digest"
-    if redo or not job.world.on_root(
-        lambda: page.exists() and mark.exists() and mark.read_text() == digest
-    ):
-        from fofmpi.report.build import make_report
-
-        with _as_step("report", None, job.progress):
-            make_report([stage.path for stage in stages], folder, overwrite=True, comm=job.world)
-        job.world.on_root(lambda: mark.write_text(digest))
-    return str(page)

@@ -13,7 +13,7 @@ from typing import Any
 
 from fofmpi.errors import InputError
 from fofmpi.groups.find import find_groups
-from fofmpi.io.result import open_ours
+from fofmpi.io.result import Result, open_ours
 from fofmpi.mock.box import make_box
 from fofmpi.mock.survey import make_mock
 from fofmpi.options import Options
@@ -36,6 +36,7 @@ class Stage:
     function: Callable[..., Any]
     arguments: dict[str, Any]
     file_digests: dict[str, str]  # of the user's own files
+    in_memory: str = ""  # stands for a table in memory, whose content is not known
 
     @cached_property
     def digest(self) -> str:
@@ -46,7 +47,13 @@ class Stage:
                 return list(map(content, value))
             if isinstance(value, Stage):
                 return value.digest
-            return self.file_digests.get(value, value) if isinstance(value, str) else value
+            if isinstance(value, str):
+                return self.file_digests.get(value, value)
+            if isinstance(value, Result) and value.path in self.file_digests:
+                return self.file_digests[value.path]
+            if hasattr(value, "efunc"):  # an astropy cosmology
+                return repr(value)
+            return value if isinstance(value, int | float | tuple | None) else self.in_memory
 
         described = [
             __version__,

@@ -18,18 +18,19 @@ from fofmpi.parallel.world import World
 from fofmpi.streams import Streams
 
 # The centre and width of each prior, and the step for a derivative. Widths and steps are of natural
-# logarithms, except for the slope. The last three span what published galaxy models have.
+# logarithms, except for the slopes. The last three span what published galaxy models have.
 PRIORS = {
     "satellites": (1.0, 1.0, 0.25),
     "satellite_slope": (0.0, 0.4, 0.12),
     "concentration": (1.0, 1.0, 0.5),
+    "concentration_slope": (0.0, 0.3, 0.25),
     "velocity_bias": (1.0, 0.25, 0.12),
     "satellite_reach": (1.0, 0.25, 0.2),
     "satellite_light": (1.0, 0.25, 0.15),
     "central_scatter": (0.19, 0.35, 0.25),
 }
 NAMES = tuple(PRIORS)
-_IS_LOG = np.array([name != "satellite_slope" for name in NAMES])
+_IS_LOG = np.array([not name.endswith("slope") for name in NAMES])
 _RULES: list[Rule] = [OccupationOptions.__dataclass_fields__[it].metadata["rule"] for it in NAMES]
 # No smooth model is expected to follow a statistic more closely than this.
 MODEL_ERROR = {"share": 0.015, "dispersion": 0.015, "light": 0.04}

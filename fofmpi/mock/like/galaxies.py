@@ -71,9 +71,9 @@ def _fill(
         cone["log_mass"][hosts], floor[hosts], Streams(cone["key"][hosts]), occupation
     )
     host = hosts[parent]
-    offset, motion = model.orbits(
-        *(cone[it][host] for it in ("m200", "r200", "v200")), population.model, draws, occupation
-    )
+    m200, r200, v200 = (cone[it][host] for it in ("m200", "r200", "v200"))
+    h = population.universe.cosmology.h
+    offset, motion = model.orbits(m200, r200, v200, h, population.model, draws, occupation)
     halo, light = np.concatenate([lit, host]), np.concatenate([central[lit], light])
     galaxies = {name: cone[name][halo] for name in ("position", "velocity")}
     galaxies["position"][len(lit) :] += offset
@@ -95,7 +95,7 @@ def as_mock(galaxies: Columns, cone: Columns, portrait: Portrait, world: World) 
     galaxies = {name: column[order] for name, column in galaxies.items()}
     halo, member = galaxies["halo"], galaxies["is_member"]
     rows = np.where(member, np.searchsorted(halo, halo), np.arange(len(halo)))
-    mock = {
+    mock: Columns = {
         it: galaxies[it] for it in ("ra", "dec", "z", "z_cos", "completeness") if it in galaxies
     }
     mock["true_group"] = world.block_starts(len(halo))[world.rank] + rows

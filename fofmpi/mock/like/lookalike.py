@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fofmpi.constants import FULL_SKY, SQUARE_DEGREES_PER_STERADIAN
+from fofmpi.constants import FULL_SKY
 from fofmpi.errors import InputError
 from fofmpi.haloes.universe import HaloUniverse
 from fofmpi.io.job import Job
@@ -139,11 +139,8 @@ class Lookalike:
     @property
     def _box_share(self) -> float:
         portrait = self.portrait
-        z = portrait.measured["z"]
-        far = np.quantile(z, 0.75) if portrait.fades else z.max()
-        volume = portrait.cosmology.shell_volume(z.min(), far)
-        steradians = portrait.area / SQUARE_DEGREES_PER_STERADIAN * len(z) / portrait.count
-        return float(volume * steradians / self.boxes.boxes[0].size ** 3)
+        volume = portrait.bulk_volume * len(portrait.measured["z"]) / portrait.count
+        return float(volume / self.boxes.boxes[0].size ** 3)
 
 
 def _corrected(boost: float, wanted: float, count: int) -> float:
@@ -155,9 +152,7 @@ def _with_options(portrait: Portrait, options: MockOptions) -> Portrait:
     angle = options.fibre_collision or portrait.fibres.angle
     copied = portrait.fibres.copied if options.copy_redshifts is None else options.copy_redshifts
     if copied and not angle:
-        raise InputError(
-            "--copy-redshifts needs --fibre-collision, such as 55 arcseconds for SDSS."
-        )
+        raise InputError("--copy-redshifts needs --fibre-collision, which is 55 for SDSS.")
     fibres = Fibres(angle, copied) if copied != 0 else Fibres(options.fibre_collision)
     error = options.redshift_error or portrait.redshift_error
     return replace(portrait, fibres=fibres, redshift_error=error)

@@ -63,6 +63,16 @@ class Portrait:
         return self.selection.z_min or 0.0, self.selection.z_max or 0.0
 
     @property
+    def z_bulk(self) -> tuple[float, float]:
+        """The redshifts of most of its galaxies, without a flux-limited survey's thin tail."""
+        far = float(np.quantile(self.spread["z"], 0.75)) if self.fades else self.z_range[1]
+        return self.z_range[0], far
+
+    @property
+    def bulk_volume(self) -> float:
+        return self.cosmology.shell_volume(*self.z_bulk) * self.area / SQUARE_DEGREES_PER_STERADIAN
+
+    @property
     def count(self) -> int:
         return self.record["n_galaxies"]
 
@@ -84,7 +94,7 @@ def read_portrait(groups: Any, world: World, progress: Progress) -> Portrait:
         )
     if record["n_galaxies"] < FEWEST_GALAXIES or not record.get("volume", 0) > 0:
         raise InputError(
-            f"{table.name}: has {record['n_galaxies']:,} galaxies, but a mock is fitted to at least "
+            f"{table.name}: has {record['n_galaxies']:,} galaxies, but a mock needs at least "
             f"{FEWEST_GALAXIES}, which must span a volume."
         )
     galaxies = _read_galaxies(table, progress)
@@ -170,7 +180,7 @@ def _bounded_part(spread: Columns, count: int) -> Cap | None:
     if count <= MOST_GALAXIES:
         return None
     ra, dec = spread["ra"], spread["dec"]
-    pixels, first, counts = np.unique(sky.pixels(ra, dec, 3), return_index=True, return_counts=True)
+    _, first, counts = np.unique(sky.pixels(ra, dec, 3), return_index=True, return_counts=True)
     centre = first[np.argmax(counts)]
     vectors = sky.unit_vectors(ra, dec)
     cosine = np.quantile(sky.dot(vectors, vectors[:, centre]), 1 - MOST_GALAXIES / count)
@@ -190,7 +200,7 @@ def _footprint(
         return parse_footprint(shape)
     if mask is not None and world.on_root(Path(mask).exists):
         options = MaskOptions(**{it: record.get(it) for it in MaskOptions.names()})
-        layout = FormatOptions(**{it: record.get(it) for it in ("unit", "rename")})
+        layout = FormatOptions(unit=record.get("unit", ()), rename=record.get("rename", ()))
         found = read_mask(mask, options, layout, world, Progress(speaks=False)).as_chances()
         plain = found.unweighted()
         # Then `find` took the weights and the completeness for the same losses.

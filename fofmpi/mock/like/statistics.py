@@ -87,9 +87,8 @@ def tally(fields: Sequence[Columns], portrait: Portrait, lengths: Sequence[Lengt
 
 def _regions(field: Columns, count: int, number: int) -> np.ndarray:
     pixels = sky.pixels(field["ra"], field["dec"], 16)
-    cuts = (
-        np.sort(pixels[::7])[np.arange(1, count) * len(pixels[::7]) // count] if len(pixels) else []
-    )
+    some = np.sort(np.append(pixels[::7], 0))
+    cuts = some[np.arange(1, count) * len(some) // count]
     return number * count + np.searchsorted(cuts, pixels)
 
 

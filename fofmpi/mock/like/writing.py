@@ -33,9 +33,12 @@ def write_fitted(model: Lookalike, job: Job) -> Result:
     likeness = _likeness(survey, mock)
     _warn_if_unlike(likeness, fit, job.progress)
     job.output.write_small(_datasets("likeness", likeness, LIKENESS))
+    return write_draw(model, fit, model.options.draw, job, likeness=likeness_rows(likeness))
+
+
+def likeness_rows(likeness: Columns) -> list[dict[str, Any]]:
     rows = [dict(zip(likeness, row, strict=True)) for row in zip(*likeness.values(), strict=True)]
-    rows = [row | {"statistic": row["statistic"].decode()} for row in rows]
-    return write_draw(model, fit, model.options.draw, job, likeness=rows)
+    return [row | {"statistic": row["statistic"].decode()} for row in rows]
 
 
 def write_draw(model: Lookalike, fit: Fit, number: int, job: Job, **summary: Any) -> Result:

@@ -1,0 +1,127 @@
+"""The stages of a catalogue that rest on mocks like its survey, and the advice that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fofmpi.groups.options import FindOptions
+from fofmpi.haloes.variance import density_scatter, mass_error
+from fofmpi.io.job import Job, start_job
+from fofmpi.io.output import Output
+from fofmpi.io.result import Result, open_ours, read_record
+from fofmpi.mock.like.fit import Fit
+from fofmpi.mock.like.lookalike import Lookalike
+from fofmpi.mock.like.writing import stored_fit, write_draw, write_fitted
+from fofmpi.mock.options import MockOptions
+from fofmpi.progress import Progress
+from fofmpi.quality.calibrate import calibrate
+from fofmpi.quality.check import check_masses
+
+# In dex: σ8 known to 0.02, and a mass function good to a twentieth, move a group's mass this much.
+THEORY_ERROR = 0.05
+USUAL_COVERAGE, MOST_BIAS = (0.58, 0.8), 0.1
+
+
+class MockStages:
+    """They share the survey's model, whose haloes are drawn once, and only if a stage runs."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._options, self._known = MockOptions.from_keywords(options), list[Lookalike]()
+
+    def _model(self, job: Job) -> Lookalike:
+        self._known = self._known or [Lookalike.of(self._options, job)]
+        return self._known[0]
+
+    def fit_mock(self, output: Any, overwrite: bool, comm: Any, **_sources: Any) -> Result:
+        with start_job("make_mock", [], output, overwrite, comm) as job:
+            return write_fitted(self._model(job), job)
+
+    def calibrate(self, mock: str, mocks: int, comm: Any, **options: Any) -> Result:
+        """On the best fit, and on other occupations that the survey allows."""
+        with start_job("calibrate", [], None, False, comm) as job:
+            model, fit = self._model(_quiet(job)), _fit_of(mock)
+
+            def each() -> Iterator[Any]:
+                yield mock
+                for number in range(1, mocks):
+                    yield write_draw(model, fit, number, _quiet(job))
+
+            return calibrate(each(), mass_doubt=shared_error(model), comm=comm, **options)
+
+    def check(
+        self,
+        mock: str,
+        groups: str,
+        mocks: int,
+        notes: list[str],
+        output: Any,
+        overwrite: bool,
+        comm: Any,
+        **options: Any,
+    ) -> Result:
+        """On a mock with other haloes, and an occupation that was not learnt from."""
+        with start_job("check", [], output, overwrite, comm) as job:
+            model = self._model(_quiet(job))
+            unseen = write_draw(model.in_another_box(job.world), _fit_of(mock), mocks, _quiet(job))
+            scores = check_masses(unseen, FindOptions.from_keywords(options), job)
+            scores["shared_error"] = shared_error(model)
+            low, high = USUAL_COVERAGE
+            if not (low < scores["coverage"] < high and abs(scores["mass_bias"]) < MOST_BIAS):
+                job.progress.warn(
+                    f"On a mock that was not learnt from, masses are off by "
+                    f"{scores['mass_bias']:+.2f} dex and their 68% intervals hold the truth "
+                    f"{scores['coverage']:.0%} of the time. Do not take them at their word."
+                )
+            for note in notes:
+                job.progress.warn(note)
+            advice = job.world.on_root(lambda: _advice(groups, scores, unseen.meta))
+            return job.finish("fofmpi check", scores | {"advice": advice})
+
+
+def _quiet(job: Job) -> Job:
+    return replace(job, output=Output(job.world), progress=Progress(speaks=False))
+
+
+def _fit_of(path: str) -> Fit:
+    with open_ours(path) as file:
+        return stored_fit(file, read_record(file))
+
+
+def shared_error(model: Lookalike) -> float:
+    """By how many dex all masses may be off together. A survey may be over- or underdense."""
+    portrait, universe = model.portrait, model.boxes.population.universe
+    near, far = portrait.z_bulk
+    depth, z = np.ptp(portrait.cosmology.distance([near, far])), np.median(portrait.spread["z"])
+    scatter = density_scatter(universe, portrait.bulk_volume, depth, z)
+    return round(float(np.hypot(mass_error(universe, scatter, z), THEORY_ERROR)), 3)
+
+
+def _advice(path: str, scores: Mapping[str, Any], mock: Mapping[str, Any]) -> list[str]:
+    with open_ours(path) as file:
+        groups = file["groups"]
+        doubtful = groups["near_edge"][:] | groups["near_z_limit"][:] | groups["out_of_range"][:]
+        doubtful |= groups["p_fragment"][:] > 0.5
+        has_matched = "halo_mass" in groups
+    advice = [
+        f"Publish the column mass (M{mock['mass_definition']}), with mass_low to mass_high as its "
+        "68% interval.",
+        f"On a mock from another box, it is off by {scores['mass_bias']:+.2f} dex with a scatter "
+        f"of {scores['mass_scatter']:.2f} dex, against {scores['virial_scatter']:.2f} dex for "
+        f"mass_virial. The intervals hold the truth {scores['coverage']:.0%} of the time.",
+        f"All masses may be off together by about {scores['shared_error']:.2f} dex, from sample "
+        "variance and σ8. That does not shrink when groups are stacked.",
+        f"For a clean sample, leave out the {np.count_nonzero(doubtful):,} of {len(doubtful):,} "
+        "groups that have near_edge, near_z_limit, out_of_range or a p_fragment above 0.5.",
+    ]
+    if mock["light"] == "none":
+        advice.append(
+            "The survey has no magnitudes or stellar masses, so masses rest on richness, size and "
+            "dispersion alone, and a pair's says little."
+        )
+    if has_matched:
+        advice.append("For galaxies that are alone, use halo_mass. It has no interval.")
+    return advice

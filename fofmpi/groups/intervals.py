@@ -14,6 +14,7 @@ WIDEST = 1.5
 ONE_HALO = 0.3  # the error of a fit that rests on a single halo
 # The doubt about a group that is out of range, for each standard deviation, and at most.
 BEYOND, MOST_BEYOND = 0.15, 0.5
+_CORNER = 6
 
 
 def half_widths(
@@ -27,7 +28,9 @@ def half_widths(
 
     `beyond` is how many standard deviations a group lies outside their range.
     """
-    scatter = np.clip(np.exp(log_widths), meta["least_half_width"], WIDEST)
+    # The floor is rounded, since the groups at a sharp corner would gain nothing from it.
+    fitted = np.minimum(np.exp(log_widths), WIDEST)
+    scatter = (fitted**_CORNER + meta["least_half_width"] ** _CORNER) ** (1 / _CORNER)
     richness, haloes = (datasets[f"support/{it}"].values for it in ("n_members", "n_haloes"))
     of_fit = ONE_HALO**2 / np.maximum(np.interp(members, richness, haloes), 1)
     of_range = np.minimum(BEYOND * beyond, MOST_BEYOND) ** 2

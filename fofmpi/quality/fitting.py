@@ -18,9 +18,7 @@ RIDGE = 3.0  # keeps products that few groups constrain near 0
 WIDTH_RIDGE = 10.0
 HALO_FOLDS, MOCK_FOLDS = 8, 8
 LEAST_HALF_WIDTH = 0.08  # dex
-# The share of the intervals that sets their floor, and how many of those it holds. They come from
-# few haloes, so it errs on the wide side.
-NARROWEST, FLOOR_COVERAGE = 0.05, 0.72
+NARROWEST = 0.05  # the share of the intervals that sets their floor
 _ROUNDING = 0.03  # of the corner of |error|, so that few rounds are needed
 _ROUNDS = 15
 
@@ -121,7 +119,7 @@ def _fit_widths(
     # A straight line is most likely to be too low at its low end.
     widths = np.exp(design @ np.transpose(weights)).sum(axis=1)
     narrowest = np.argsort(widths, kind="stable")[: max(int(NARROWEST * len(sizes)), 100)]
-    return weights, max(float(np.quantile(sizes[narrowest], FLOOR_COVERAGE)), LEAST_HALF_WIDTH)
+    return weights, max(float(np.quantile(sizes[narrowest], COVERAGE)), LEAST_HALF_WIDTH)
 
 
 def _fit_quantile(

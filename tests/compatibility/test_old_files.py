@@ -66,7 +66,7 @@ def test_a_calibration_of_format_2_gives_the_masses_that_it_first_gave():
     names = "mass_low", "mass", "mass_high", "p_fragment", "expected_reliability"
     means = [np.log10(found.groups[name].data).mean() for name in names]
     np.testing.assert_allclose(
-        means, [12.695087, 12.990857, 13.278384, -4.606176, -0.11874], atol=1e-5
+        means, [12.693895, 12.990857, 13.28113, -4.606176, -0.11874], atol=1e-5
     )
 
 

@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="catalogues, mocks, checks, calibrations, sweeps, metrics",
     )
     add_output(parser, "DIR")
+    parser.add_argument("--brief", action="store_true", help="leave out a sweep's maps by bin")
 
 
 def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:

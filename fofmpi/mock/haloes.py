@@ -21,7 +21,12 @@ SMOOTHINGS = np.array([1.5, 2.25, 3.4, 5.0, 7.5])
 
 
 def draw_haloes(
-    field: LinearField, model: HaloModel, cosmology: Cosmology, lightest: float, streams: Streams
+    field: LinearField,
+    model: HaloModel,
+    cosmology: Cosmology,
+    lightest: float,
+    streams: Streams,
+    bin_width: float = BIN_WIDTH,
 ) -> Columns:
     """Return this rank's haloes above log10 M200 = `lightest`, in an order that no rank sets.
 
@@ -29,14 +34,14 @@ def draw_haloes(
     That gives exactly that bias on large scales, once the flow has moved the haloes.
     """
     slabs = field.slabs
-    edges = np.arange(lightest, HEAVIEST - np.log10(cosmology.h), BIN_WIDTH)
+    edges = np.arange(lightest, HEAVIEST - np.log10(cosmology.h), bin_width)
     fine = np.linspace(edges[0], edges[-1], 20 * (len(edges) - 1) + 1)
     abundance = np.exp(np.interp(fine, model.log_mass, np.log(model.abundance + 1e-300)))
     steps = (abundance[1:] + abundance[:-1]) / 2 * np.diff(fine)
     above = np.append(np.cumsum(steps[::-1])[::-1], 0) * (slabs.cells * slabs.cell_size) ** 3
     expected = -np.diff(above[::20])
 
-    weights = _Weights(field, model, cosmology, 10 ** (edges[:-1] + BIN_WIDTH / 2))
+    weights = _Weights(field, model, cosmology, 10 ** (edges[:-1] + bin_width / 2))
     own_sums = [plane.sum(axis=1) for plane in weights.by_plane()]
     totals = np.sum([sums for part in slabs.world.gather(own_sums) for sums in part], axis=0)
     parts = [(np.empty(0, np.uint64), np.empty(0, int), np.empty(0, int))]

@@ -23,11 +23,17 @@ _OUR_FIGURE = re.compile(r'href="figures/(\d+-[a-z-]+\.(?:png|pdf))"')
 
 
 def make_report(
-    files: Any, output: str | os.PathLike[str], *, overwrite: bool = False, comm: Any = None
+    files: Any,
+    output: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    brief: bool = False,
+    comm: Any = None,
 ) -> Path:
     """Write `index.html` and `figures/` in the folder `output`, and return the page's path.
 
     `files` are paths of fofmpi's own files, or results that were saved. Ranks share the drawing.
+    `brief` leaves out a sweep's maps of each score in each bin.
     """
     listed = files if isinstance(files, list | tuple) else [files]
     paths = [path for file in listed for path in input_paths(file)]
@@ -38,6 +44,8 @@ def make_report(
         older = job.world.on_root(lambda: _older_figures(page, overwrite))
         records = read_records(paths)
         sections = describe_files(records)
+        for section in sections if brief else ():
+            section.plots = [plot for plot in section.plots if not plot.is_detail]
         plots = {
             figure_name(n, plot): plot for n, it in enumerate(sections, 1) for plot in it.plots
         }

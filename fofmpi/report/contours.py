@@ -80,14 +80,14 @@ def contour_plots(values: Values) -> Iterator[Plot]:
     key = f" {_KEY}"
     for name, (caption, wanted) in _FIGURES.items():
         if columns := [pair for pair in wanted if "/".join(pair) in values]:
-            yield Plot(name, caption + key, partial(_draw, values, columns))
+            yield Plot(name, caption + key, partial(_draw, values, columns), is_detail=True)
             key = ""
     if least := least_misplaced(values, values["b_perp"], values["b_par"]):
         caption = (
             "The share of galaxies that are misplaced. The ring marks the least: {misplaced:.4f} ± "
             "{misplaced_error:.4f}, at b_perp = {b_perp:.3g} and b_par = {b_par:.3g}."
         ).format(**least)
-        yield Plot("misplaced", caption + key, partial(_draw_misplaced, values, least))
+        yield Plot("misplaced", f"{caption} {_KEY}", partial(_draw_misplaced, values, least))
 
 
 def _draw_misplaced(values: Values, least: dict[str, float]) -> Figure:

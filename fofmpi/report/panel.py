@@ -37,6 +37,7 @@ class Plot:
     name: str
     caption: str
     draw: Callable[[], Figure]
+    is_detail: bool = False  # a brief report leaves it out
 
 
 @dataclass

@@ -102,7 +102,7 @@ def make_catalogue(
             stages[it] for it in ("groups", "check", "mock", "calibration", "sweep") if it in stages
         ]
         plan.ran.append(run_marked("tables", write_tables, [catalogue], tables, overwrite, job))
-        plan.ran.append(run_report(shown, folder / "report", overwrite, job))
+        plan.ran.append(run_report(shown, folder / "report", overwrite, job, brief=True))
         return _result(plan, tables, job)
 
 

@@ -90,10 +90,13 @@ def mark_of(path: Path) -> Path:
     return path.parent / ".digest"
 
 
-def run_report(stages: list[Stage], folder: Path, redo: bool, job: Job) -> bool:
+def run_report(
+    stages: list[Stage], folder: Path, redo: bool, job: Job, brief: bool = False
+) -> bool:
     def write() -> None:
         from fofmpi.report.build import make_report
 
-        make_report([stage.path for stage in stages], folder, overwrite=True, comm=job.world)
+        paths = [stage.path for stage in stages]
+        make_report(paths, folder, overwrite=True, brief=brief, comm=job.world)
 
     return run_marked("report", write, stages, [folder / "index.html"], redo, job)

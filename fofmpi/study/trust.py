@@ -44,11 +44,12 @@ class MockStages:
         """On the best fit, and on other occupations that the survey allows."""
         with start_job("calibrate", [], None, False, comm) as job:
             model, fit = self._model(_quiet(job)), _fit_of(mock)
+            window = model.quick_window(job)
 
             def each() -> Iterator[Any]:
                 yield mock
                 for number in range(1, mocks):
-                    yield write_draw(model, fit, number, _quiet(job))
+                    yield write_draw(model, fit, number, window, _quiet(job))
 
             return calibrate(each(), mass_doubt=shared_error(model), comm=comm, **options)
 
@@ -66,7 +67,8 @@ class MockStages:
         """On a mock with other haloes, and an occupation that was not learnt from."""
         with start_job("check", [], output, overwrite, comm) as job:
             model = self._model(_quiet(job))
-            unseen = write_draw(model.in_another_box(job.world), _fit_of(mock), mocks, _quiet(job))
+            other, window = model.in_another_box(job.world), model.quick_window(job)
+            unseen = write_draw(other, _fit_of(mock), mocks, window, _quiet(job))
             scores = check_masses(unseen, FindOptions.from_keywords(options), job)
             scores["shared_error"] = shared_error(model)
             low, high = USUAL_COVERAGE

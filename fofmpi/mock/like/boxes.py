@@ -6,8 +6,7 @@ one gets a second, small box for its nearest part. Every rank holds the boxes, w
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,16 +31,40 @@ MOST_HALOES, MOST_NEAR_HALOES, MOST_GIVEN_HALOES = 600_000, 200_000, 3_000_000
 LOG_LIGHT = np.arange(4.0, 12.5, 0.02)  # L☉/h²
 # No fit makes galaxies much fainter than this does, nor lifts a central by much more than this.
 DIMMEST, MOST_LIFT = Occupation(satellites=0.2, central_scatter=0.05), 0.6
+_WIDEST_SCATTER, LEAST_LIFT = 0.4, 0.3  # dex; the second is how bright a satellite can be
 _SPARE = 1.3  # on a density, for galaxies that are lost and for a cone that is underdense
 _EPOCHS = 12
+_BIN_WIDTH = 0.25  # dex; drawing takes a time that goes as the number of bins
 _BYTES_A_CELL, _BYTES_A_HALO = 250, 600
 
 
 @dataclass(frozen=True)
 class HaloBox:
-    haloes: Columns  # key, m200 at z = 0, position and velocity
+    """Haloes come by the most light that they could have, so a far copy needs only the first."""
+
+    haloes: Columns  # with m200 at z = 0, and position as [axis, halo]
     size: float
     distances: tuple[float, float]  # that it serves
+
+    @classmethod
+    def of(
+        cls,
+        block: Columns,
+        population: Population,
+        size: float,
+        distances: tuple[float, float],
+        world: World,
+    ) -> HaloBox:
+        haloes = {name: block[name] for name in ("key", "m200", "position", "velocity")}
+        haloes["deviate"] = Streams(haloes["key"]).normal("central")
+        haloes["log_mass"] = population.filling_mass(haloes["m200"])
+        haloes["median_light"] = log_central_luminosity(haloes["log_mass"])
+        lift = np.maximum(_WIDEST_SCATTER * haloes["deviate"], LEAST_LIFT)
+        haloes["brightest"] = haloes["median_light"] + lift
+        haloes = {name: np.concatenate(world.gather(it)) for name, it in haloes.items()}
+        order = np.argsort(-haloes["brightest"], kind="stable")
+        haloes = {name: column[order] for name, column in haloes.items()}
+        return cls(haloes | {"position": haloes["position"].T.copy()}, size, distances)
 
 
 @dataclass(frozen=True)
@@ -52,18 +75,21 @@ class Population:
     universe: HaloUniverse
     log_m200: np.ndarray
     density: np.ndarray  # Mpc⁻³ in each bin
+    _known: dict[Occupation, np.ndarray] = field(default_factory=dict)
 
     def filling_mass(self, m200: np.ndarray) -> np.ndarray:
         return filling_mass(m200, self.model, self.universe.cosmology.h)
 
     def log_density(self, occupation: Occupation) -> np.ndarray:
         """ln of the density of galaxies that are brighter than each of `LOG_LIGHT`."""
-        each = occupation.brighter_than(LOG_LIGHT, self.filling_mass(10**self.log_m200))
-        return np.log((each * self.density[:, None]).sum(axis=0) + 1e-300)
+        if occupation not in self._known:
+            each = occupation.brighter_than(LOG_LIGHT, self.filling_mass(10**self.log_m200))
+            self._known[occupation] = np.log((each * self.density[:, None]).sum(axis=0) + 1e-300)
+        return self._known[occupation]
 
     def faintest(self, density: np.ndarray) -> np.ndarray:
         """The least log10 L that any fit could need, to reach a density."""
-        return np.interp(-np.log(_SPARE * density), -self._dimmest, LOG_LIGHT)
+        return np.interp(-np.log(_SPARE * density), -self.log_density(DIMMEST), LOG_LIGHT)
 
     def lightest(self, density: np.ndarray) -> np.ndarray:
         """And the least log10 M200 of a halo that could hold such a galaxy."""
@@ -73,10 +99,6 @@ class Population:
     def heavier_than(self, log_m200: np.ndarray | float) -> np.ndarray:
         above = np.cumsum(self.density[::-1])[::-1] - self.density / 2
         return np.exp(np.interp(log_m200, self.log_m200, np.log(above + 1e-300)))
-
-    @cached_property
-    def _dimmest(self) -> np.ndarray:
-        return self.log_density(DIMMEST)
 
     def mass_at(self, m200: np.ndarray, z: np.ndarray, definition: str, z_max: float) -> np.ndarray:
         """The mass at z of a halo of the same abundance as one of M200c today."""
@@ -135,7 +157,13 @@ def synthetic_boxes(
         plans.append((min(size, np.cbrt(MOST_NEAR_HALOES) * fitting[0]), lightest[0], (0, border)))
     streams = Streams.seeded(seed, "boxes like a survey")
     boxes = [
-        HaloBox(_draw(population, side, light, streams.split(number), world), side, distances)
+        HaloBox.of(
+            _draw(population, side, light, streams.split(number), world),
+            population,
+            side,
+            distances,
+            world,
+        )
         for number, (side, light, distances) in enumerate(plans)
     ]
     return Boxes(population, boxes, {"inputs": ["(the synthetic box)"], "box_size": size})
@@ -149,19 +177,14 @@ def _draw(
     count = population.heavier_than(lightest) * size**3
     needed = _BYTES_A_CELL * cells**3 + _BYTES_A_HALO * count * world.size
     require_memory(float(needed), f"A box of {size:g} Mpc", "Lower --box-size", world)
-    field = LinearField(Slabs(cells, size, world), model, streams.split("field"))
-    haloes = draw_haloes(field, model, cosmology, lightest, streams.split("haloes"))
+    linear = LinearField(Slabs(cells, size, world), model, streams.split("field"))
+    haloes = draw_haloes(linear, model, cosmology, lightest, streams.split("haloes"), _BIN_WIDTH)
     # Masses by rank, so that a box is neither rich nor poor in clusters by chance.
     rarity = -np.log((places_in_order(-haloes["m200"], world) + 0.5) / size**3)
     log_m200 = population.log_m200
     haloes["m200"] = 10 ** np.interp(rarity, -np.log(population.heavier_than(log_m200)), log_m200)
     keep_apart(haloes, size, cosmology, world)
-    return _joined(haloes, world)
-
-
-def _joined(haloes: Columns, world: World) -> Columns:
-    names = ("key", "m200", "position", "velocity")
-    return {name: np.concatenate(world.gather(haloes[name])) for name in names}
+    return haloes
 
 
 def given_box(portrait: Portrait, universe: HaloUniverse, options: BoxOptions, job: Job) -> Boxes:
@@ -198,5 +221,6 @@ def given_box(portrait: Portrait, universe: HaloUniverse, options: BoxOptions, j
     # Of a vast simulation, a corner is enough. Its faces are seams, as those of any copy are.
     side = size * min(np.cbrt(MOST_GIVEN_HALOES / max(world.sum(np.count_nonzero(heavy)), 1)), 1)
     kept = heavy & (haloes["position"] <= side).all(axis=1)
-    box = HaloBox(_joined({k: it[kept] for k, it in haloes.items()}, world), side, (0, np.inf))
+    haloes = {name: column[kept] for name, column in haloes.items()}
+    box = HaloBox.of(haloes, population, side, (0, np.inf), world)
     return Boxes(population, [box], {"inputs": source.record()["inputs"], "box_size": side})

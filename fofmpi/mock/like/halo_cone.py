@@ -11,17 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from fofmpi.constants import GRAVITY, LIGHT_SPEED
-from fofmpi.mock.like.boxes import Boxes, HaloBox, Population, parent_density
+from fofmpi.mock.like.boxes import LEAST_LIFT, Boxes, HaloBox, Population, parent_density
 from fofmpi.mock.like.portrait import Portrait
 from fofmpi.mock.like.window import Window
-from fofmpi.mock.occupation import log_central_luminosity
 from fofmpi.mock.tiling import tile
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.world import World
 from fofmpi.streams import Streams
 
-_WIDEST_SCATTER, _BRIGHTEST_SATELLITE = 0.4, 0.3  # dex above a central's median luminosity
-_FASTEST = 5000.0  # km/s
+_FASTEST, _WIDEST_HALO = 3500.0, 4.0  # km/s and Mpc/h, by which a galaxy strays from its halo
 _OUTERMOST, _QUICKEST = 3.0, 3.5  # of a satellite, in r200 and v200
 _RICH = 0.25  # dex above the faintest; a dimmer halo has next to no satellite to cross an edge
 _BATCH = 1 << 16
@@ -52,55 +50,64 @@ def halo_cone(boxes: Boxes, portrait: Portrait, window: Window, seed: int, world
 
 
 class _View:
-    """A box's copies, with its haloes sorted so that a far copy needs only the first few."""
+    """A box's copies about one observer."""
 
     def __init__(
         self, box: HaloBox, population: Population, portrait: Portrait, window: Window, seed: int
     ) -> None:
-        self._box, self._portrait, self._window = box, portrait, window
-        cosmology, streams = portrait.cosmology, Streams(box.haloes["key"]).split(seed)
-        haloes = box.haloes | {"key": streams.keys, "deviate": streams.normal("central")}
-        haloes["log_mass"] = population.filling_mass(haloes["m200"])
-        haloes["median_light"] = log_central_luminosity(haloes["log_mass"])
-        lift = np.maximum(_WIDEST_SCATTER * haloes["deviate"], _BRIGHTEST_SATELLITE)
-        order = np.argsort(-(haloes["median_light"] + lift), kind="stable")
-        self._haloes = {name: column[order] for name, column in haloes.items()}
-        self._brightest = self._haloes["median_light"] + lift[order]
-        self._critical_density = cosmology.critical_density
-
+        self._box, self._haloes, self._portrait, self._window = box, box.haloes, portrait, window
+        cosmology, z_max = portrait.cosmology, portrait.z_range[1]
         self._distances = cosmology.distance(portrait.depth.z)
         self._faintest = population.faintest(parent_density(portrait, portrait.depth.z))
-        deepest = portrait.z_range[1] + (1 + portrait.z_range[1]) * _FASTEST / LIGHT_SPEED
-        depth = min(float(cosmology.distance(deepest)), box.distances[1])
-        self._copies, self._nearest = tile(box.size, depth, window.bounds, seed)
+        deepest = cosmology.distance(z_max + (1 + z_max) * _FASTEST / LIGHT_SPEED)
+        self._depth = min(float(deepest), box.distances[1])
+        self._copies, self._nearest = tile(box.size, self._depth, window.bounds, seed)
 
     def batches(self) -> Iterator[tuple[int, slice]]:
         beyond = np.minimum.accumulate(self._faintest[::-1])[::-1]
         nearest = np.maximum(self._nearest, self._box.distances[0])
-        needed = np.searchsorted(-self._brightest, -np.interp(nearest, self._distances, beyond))
-        for copy, count in enumerate(np.maximum(needed, 1)):
-            for start in range(0, count, _BATCH):
-                yield copy, slice(start, min(start + _BATCH, count))
+        faintest = np.interp(nearest, self._distances, beyond)
+        for copy, count in enumerate(np.searchsorted(-self._haloes["brightest"], -faintest)):
+            for start in range(0, max(count, 1), _BATCH):
+                yield copy, slice(start, min(start + _BATCH, max(count, 1)))
+
+    def _placed(self, copy: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and positions of those in a cone that holds the survey, an axis at a time."""
+        size, (centre, cosine) = self._box.size, self._window.around
+        used, found = np.arange(rows.start, rows.stop), []
+        squared = along = np.zeros(len(used))
+        for k in np.argsort(-np.abs(copy["centre"]), kind="stable"):
+            axis = copy["axis"][k]
+            place = self._haloes["position"][axis].take(used) + copy["shift"][axis]
+            place = copy["centre"][k] + copy["sign"][k] * (
+                place - size * (place >= size) - size / 2
+            )
+            squared, along = squared + place**2, along + centre[k] * place
+            kept = squared < self._depth**2
+            if len(found) == 2:
+                kept &= along + _WIDEST_HALO / self._portrait.cosmology.h >= cosine * np.sqrt(
+                    squared
+                )
+            kept = np.flatnonzero(kept)
+            used, squared, along = used[kept], squared[kept], along[kept]
+            found = [(axis, it[kept]) for axis, it in (*found, (k, place))]
+        return used, np.column_stack([it for _, it in sorted(found, key=lambda it: it[0])])
 
     def images(self, number: int, rows: slice) -> Columns:
-        copy, size, cosmology = self._copies[number], self._box.size, self._portrait.cosmology
-        shifted = self._haloes["position"][rows] + copy["shift"]
-        shifted -= size * (shifted >= size) + size / 2
-        position = copy["centre"] + copy["sign"] * shifted[:, copy["axis"]]
+        copy, cosmology = self._copies[number], self._portrait.cosmology
+        used, position = self._placed(copy, rows)
         distance = np.sqrt(np.einsum("ij,ij->i", position, position))
         faintest = np.interp(distance, self._distances, self._faintest)
-        near, far = self._box.distances
-        far = min(far, self._distances[-1] + 2 * _FASTEST / cosmology.h0)
-        used = (distance >= near) & (distance < far) & (self._brightest[rows] >= faintest)
-        used = np.flatnonzero(used)
-        position, distance, faintest = position[used], distance[used], faintest[used]
-        used += rows.start
+        kept = (distance >= self._box.distances[0]) & (self._haloes["brightest"][used] >= faintest)
+        used, position, distance, faintest = (
+            it[kept] for it in (used, position, distance, faintest)
+        )
 
         m200, z = self._haloes["m200"][used], cosmology.redshift(distance)
         velocity = copy["sign"] * self._haloes["velocity"][used][:, copy["axis"]]
         vectors = (position / distance[:, None]).T
         seen = z + (1 + z) * np.einsum("ij,ji->i", velocity, vectors) / LIGHT_SPEED
-        r200 = np.cbrt(m200 / (4 / 3 * np.pi * 200 * self._critical_density))
+        r200 = np.cbrt(m200 / (4 / 3 * np.pi * 200 * cosmology.critical_density))
         spread = _QUICKEST * np.sqrt(GRAVITY * m200 / r200) + 4 * self._portrait.redshift_error
         low, high = self._portrait.z_range
         kept = np.abs(seen - (low + high) / 2) < (high - low) / 2 + (1 + z) * spread / LIGHT_SPEED
@@ -114,4 +121,7 @@ class _View:
         names = ("m200", "log_mass", "median_light", "deviate")
         images = {name: self._haloes[name][used[kept]] for name in names}
         images["key"] = Streams(self._haloes["key"][used[kept]]).split(copy["key"]).keys
+        # A halo that is here whatever its central's luck can draw that anew.
+        sure = np.flatnonzero(images["median_light"] + LEAST_LIFT >= faintest[kept])
+        images["deviate"][sure] = Streams(images["key"][sure]).normal("central")
         return images | {"position": position[kept], "velocity": velocity[kept], "z": z[kept]}

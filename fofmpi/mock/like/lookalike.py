@@ -75,6 +75,12 @@ class Lookalike:
             return own
         return own.widened(ENOUGH_GALAXIES * area, MOST_WIDENED * area)
 
+    def quick_window(self, job: Job) -> Window:
+        """For mocks that are only learnt from. An outline has no holes, so a cap serves for it."""
+        window, is_outline = self.window(job), self.portrait.record.get("footprint") == "estimated"
+        area = min(window.footprint.area, MOST_WIDENED * self.portrait.area / self.portrait.count)
+        return window.widened(area, 0) if is_outline else window
+
     @cached_property
     def survey(self) -> Tally:
         return self._tally([with_standing(self.portrait)], statistics.FITTED_LENGTHS)

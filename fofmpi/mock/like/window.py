@@ -54,17 +54,21 @@ class Window:
         """Galaxies are found where the completeness is high, hence the harmonic mean."""
         return 1.0 if self.completeness is None else 1 / np.mean(1 / self.completeness.values)
 
+    @cached_property
+    def around(self) -> tuple[np.ndarray, float]:
+        """The axis of a cap that holds it, and the cosine of the cap's radius."""
+        points = self.bounds.samples()
+        centre = points.mean(axis=1) + 1e-9
+        centre /= np.linalg.norm(centre)
+        farthest = np.arccos(np.clip(sky.dot(points, centre).min(), -1, 1))
+        return centre, float(np.cos(min(1.01 * farthest + np.radians(0.3), np.pi)))
+
     def widened(self, area: float, most_area: float) -> Window:
         """A cap of this many deg² about the survey, or up to `most_area` if it then holds it."""
-        points = self.footprint.samples()
-        points = points[:, self.footprint.contains(points)]
-        centre = points.mean(axis=1, keepdims=True) + 1e-9
-        centre /= np.linalg.norm(centre)
-        ra, dec = (round(float(it[0]), 1) for it in sky.angles(centre))
-        farthest = np.degrees(np.arccos(np.clip(sky.dot(points, centre[:, 0]).min(), -1, 1)))
-        around = Cap(ra, dec, min(farthest + 0.5, 180)).area
+        centre, cosine = self.around
+        ra, dec = (round(float(it[0]), 1) for it in sky.angles(centre[:, None]))
+        around = FULL_SKY * (1 - cosine) / 2
         area = max(area, around) if around <= most_area else area
         if area >= FULL_SKY:
             return replace(self, footprint=Footprint())
-        radius = Cap.of_area(area, ra, dec).radius
-        return replace(self, footprint=Cap(ra, dec, round(radius + 0.05, 1)))
+        return replace(self, footprint=Cap(ra, dec, round(Cap.of_area(area, ra, dec).radius, 3)))

@@ -15,6 +15,7 @@ from fofmpi.mock.like.fit import MODEL_ERROR, NAMES, Fit
 from fofmpi.mock.like.lookalike import Lookalike
 from fofmpi.mock.like.portrait import Portrait
 from fofmpi.mock.like.statistics import FITTED_LENGTHS, SPEED_FLOOR, Tally
+from fofmpi.mock.like.window import Window
 from fofmpi.mock.occupation import Occupation
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.world import World
@@ -33,7 +34,9 @@ def write_fitted(model: Lookalike, job: Job) -> Result:
     likeness = _likeness(survey, mock)
     _warn_if_unlike(likeness, fit, job.progress)
     job.output.write_small(_datasets("likeness", likeness, LIKENESS))
-    return write_draw(model, fit, model.options.draw, job, likeness=likeness_rows(likeness))
+    return write_draw(
+        model, fit, model.options.draw, model.window(job), job, likeness=likeness_rows(likeness)
+    )
 
 
 def likeness_rows(likeness: Columns) -> list[dict[str, Any]]:
@@ -41,11 +44,12 @@ def likeness_rows(likeness: Columns) -> list[dict[str, Any]]:
     return [row | {"statistic": row["statistic"].decode()} for row in rows]
 
 
-def write_draw(model: Lookalike, fit: Fit, number: int, job: Job, **summary: Any) -> Result:
+def write_draw(
+    model: Lookalike, fit: Fit, number: int, window: Window, job: Job, **summary: Any
+) -> Result:
     world, output, portrait = job.world, job.output, model.portrait
     with job.progress.stage("cone"):
         occupation = world.on_root(lambda: fit.draw(number, model.options.seed))
-        window = model.window(job)
         galaxies = model.draw(occupation, number, window, world)
     with job.progress.stage("write"):
         output.write("galaxies", galaxies, MOCK)

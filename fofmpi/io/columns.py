@@ -235,7 +235,7 @@ FIT = {
     "error": Column("", "the rms uncertainty of that; 0 if it was given"),
     "usual": Column("", "its value in a mock that is not fitted"),
     "used": Column("", "its value in this mock, which differs from the best fit with --draw"),
-    "covariance": Column("", "with each parameter, in natural logarithms except for the slopes"),
+    "covariance": Column("", "with each parameter; of natural logarithms, for positive ones"),
 }
 
 LIKENESS = {

@@ -74,13 +74,23 @@ class OccupationOptions(Options):
     satellite_slope: float | None = option(
         None, float, "change in the slope of that number with halo mass (0)", least=-0.8, most=0.8
     )
+    satellite_curve: float | None = option(
+        None, float, "and in its curvature, in logarithms (0)", least=-0.3, most=0.3
+    )
     concentration: float | None = _factor("satellites' concentration over their halo's", 20)
     concentration_slope: float | None = option(
         None, float, "slope of that ratio with halo mass (0)", least=-1, most=1
     )
     velocity_bias: float | None = _factor("satellites' speeds over those of dark matter", 2)
     satellite_reach: float | None = _factor("their outermost radius over the halo's r180b", 2)
-    satellite_light: float | None = _factor("factor on their characteristic luminosity", 2)
+    satellite_light: float | None = _factor("factor on their characteristic luminosity", 2.5)
+    satellite_alpha: float | None = option(
+        None,
+        float,
+        "change in the faint slope of their luminosity function (0)",
+        least=-0.5,
+        most=1,
+    )
     central_scatter: float | None = option(
         None, float, "dex in a central's luminosity at one halo mass (0.143)", least=0.05, most=0.4
     )

@@ -33,7 +33,7 @@ MASS_SHIFT = 0.21  # dex: a halo is filled as if it were this much lighter
 
 # Our own plain relation: log10 M*/L at 1e10 L☉, its slope with log10 L, and its scatter.
 MASS_TO_LIGHT = 0.3, 0.15, 0.12
-SLOPE_PIVOT = 13.0  # log10 of the mass, in M☉/h, at which the two slopes change nothing
+SLOPE_PIVOT = 13.0  # log10 of the mass, in M☉/h, at which slopes and the curve change nothing
 BRIGHTEST_SATELLITE = 4.0  # in L*; past it, the cut-off keeps one in ten million
 
 
@@ -43,19 +43,24 @@ class Occupation:
 
     satellites: float = 1.0
     satellite_slope: float = 0.0
+    satellite_curve: float = 0.0
     concentration: float = 1.0
     concentration_slope: float = 0.0
     velocity_bias: float = 1.0
     satellite_reach: float = 1.0
     satellite_light: float = 1.0
+    satellite_alpha: float = 0.0
     central_scatter: float = CENTRAL_SCATTER
 
     def satellite_function(self, log_mass: np.ndarray) -> tuple[np.ndarray, ...]:
         """log10 L*, α + 1 and φ of dN/dlnL = φ (L/L*)^(α+1) exp(−(L/L*)²)."""
         log_cut = log_central_luminosity(log_mass) + np.log10(SATELLITE_CUT * self.satellite_light)
         slope = -1 + A_1 * (1 - 2 / np.pi * np.arctan(A_2 * (log_mass - LOG_M2)))
+        slope += self.satellite_alpha
         amplitude = 10 ** (B_0 + B_1 * (log_mass - 12) + B_2 * (log_mass - 12) ** 2)
-        amplitude *= self.satellites * 10 ** (self.satellite_slope * (log_mass - SLOPE_PIVOT))
+        excess = np.clip(log_mass - SLOPE_PIVOT, -2, 2)
+        tilt = (self.satellite_slope + self.satellite_curve * excess) * excess
+        amplitude *= self.satellites * 10**tilt
         return log_cut, slope, amplitude
 
     def brighter_than(self, log_luminosity: np.ndarray, log_mass: np.ndarray) -> np.ndarray:
@@ -142,7 +147,9 @@ def draw_satellites(
     """Each one's halo, log10 L and stream. The power law is drawn, and thinned by the cut-off."""
     log_cut, slope, amplitude = occupation.satellite_function(log_mass)
     faint = 10 ** (slope * (floor - log_cut))
-    bright = np.minimum(BRIGHTEST_SATELLITE**slope, faint)
+    bright = np.where(
+        floor - log_cut < np.log10(BRIGHTEST_SATELLITE), BRIGHTEST_SATELLITE**slope, faint
+    )
     parent, draws = streams.repeat(
         streams.poisson("satellites", amplitude * (bright - faint) / slope)
     )

@@ -93,6 +93,9 @@ class LikeOptions(Options):
     draw: int = option(
         0, int, "from 1, another occupation that the survey allows; 0 is the best fit", least=0
     )
+    mass_shift: float | None = option(
+        None, float, "dex by which its haloes outweigh the cosmic mean's (0)", least=-1, most=1
+    )
     copy_redshifts: float | None = option(
         None,
         float,

@@ -47,8 +47,12 @@ class ModelOptions(Options):
         "the total that it may use (as the mock records, else the first that it has)",
         choices=("luminosity", "stellar_mass", "none"),
     )
-    mass_doubt: float = option(
-        0.0, float, "an rms error of all masses, added to the intervals", least=0, metavar="DEX"
+    mass_doubt: float | None = option(
+        None,
+        float,
+        "an rms error of all masses, added to the intervals (as the mock records, else 0)",
+        least=0,
+        metavar="DEX",
     )
 
 
@@ -146,7 +150,7 @@ class _Course:
             "n_groups": lessons.n_groups,
             "fragment_fraction": lessons.n_fragments / lessons.n_groups,
             "calibrated_mass_definition": self._definition,
-            "mass_doubt": self._options.mass_doubt,
+            "mass_doubt": self._options.mass_doubt or 0.0,
             "light_offsets": self._offsets if self._zero_point else None,
             "mock_warnings": list(dict.fromkeys(self._mock_warnings)) or None,
         }
@@ -176,6 +180,8 @@ class _Course:
                     f"M{self._definition}.\nCalibrate on mocks of one mass definition."
                 )
             return
+        if self._options.mass_doubt is None:
+            self._options = replace(self._options, mass_doubt=table.origin.get("mass_doubt"))
         asked = self._options.mass_definition
         if true and asked and asked != true:
             self._job.progress.warn(

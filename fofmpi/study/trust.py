@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from fofmpi.groups.options import FindOptions
-from fofmpi.haloes.variance import density_scatter, mass_error
 from fofmpi.io.job import Job, start_job
 from fofmpi.io.output import Output
 from fofmpi.io.result import Result, open_ours, read_record
@@ -21,9 +20,7 @@ from fofmpi.progress import Progress
 from fofmpi.quality.calibrate import calibrate
 from fofmpi.quality.check import check_masses
 
-# In dex: σ8 known to 0.02, and a mass function good to a twentieth, move a group's mass this much.
-THEORY_ERROR = 0.05
-USUAL_COVERAGE, MOST_BIAS = (0.58, 0.8), 0.1
+LEAST_COVERAGE, MOST_BIAS = 0.58, 0.1
 
 
 class MockStages:
@@ -51,7 +48,7 @@ class MockStages:
                 for number in range(1, mocks):
                     yield write_draw(model, fit, number, window, _quiet(job))
 
-            return calibrate(each(), mass_doubt=shared_error(model), comm=comm, **options)
+            return calibrate(each(), comm=comm, **options)
 
     def check(
         self,
@@ -70,9 +67,8 @@ class MockStages:
             other, window = model.in_another_box(job.world), model.quick_window(job)
             unseen = write_draw(other, _fit_of(mock), mocks, window, _quiet(job))
             scores = check_masses(unseen, FindOptions.from_keywords(options), job)
-            scores["shared_error"] = shared_error(model)
-            low, high = USUAL_COVERAGE
-            if not (low < scores["coverage"] < high and abs(scores["mass_bias"]) < MOST_BIAS):
+            scores["shared_error"] = unseen.meta["mass_doubt"]
+            if not (scores["coverage"] > LEAST_COVERAGE and abs(scores["mass_bias"]) < MOST_BIAS):
                 job.progress.warn(
                     f"On a mock that was not learnt from, masses are off by "
                     f"{scores['mass_bias']:+.2f} dex and their 68% intervals hold the truth "
@@ -93,15 +89,6 @@ def _fit_of(path: str) -> Fit:
         return stored_fit(file, read_record(file))
 
 
-def shared_error(model: Lookalike) -> float:
-    """By how many dex all masses may be off together. A survey may be over- or underdense."""
-    portrait, universe = model.portrait, model.boxes.population.universe
-    near, far = portrait.z_bulk
-    depth, z = np.ptp(portrait.cosmology.distance([near, far])), np.median(portrait.spread["z"])
-    scatter = density_scatter(universe, portrait.bulk_volume, depth, z)
-    return round(float(np.hypot(mass_error(universe, scatter, z), THEORY_ERROR)), 3)
-
-
 def _advice(path: str, scores: Mapping[str, Any], mock: Mapping[str, Any]) -> list[str]:
     with open_ours(path) as file:
         groups = file["groups"]
@@ -115,7 +102,7 @@ def _advice(path: str, scores: Mapping[str, Any], mock: Mapping[str, Any]) -> li
         f"of {scores['mass_scatter']:.2f} dex, against {scores['virial_scatter']:.2f} dex for "
         f"mass_virial. The intervals hold the truth {scores['coverage']:.0%} of the time.",
         f"All masses may be off together by about {scores['shared_error']:.2f} dex, from sample "
-        "variance and σ8. That does not shrink when groups are stacked.",
+        "variance and σ8. The intervals allow for that, but it does not shrink in a stack.",
         f"For a clean sample, leave out the {np.count_nonzero(doubtful):,} of {len(doubtful):,} "
         "groups that have near_edge, near_z_limit, out_of_range or a p_fragment above 0.5.",
     ]

@@ -32,7 +32,7 @@ LOG_LIGHT = np.arange(4.0, 12.5, 0.02)  # L☉/h²
 # No fit makes galaxies much fainter than this does, nor lifts a central by much more than this.
 DIMMEST, MOST_LIFT = Occupation(satellites=0.2, central_scatter=0.05), 0.6
 _WIDEST_SCATTER, LEAST_LIFT = 0.4, 0.3  # dex; the second is how bright a satellite can be
-_SPARE = 1.3  # on a density, for galaxies that are lost and for a cone that is underdense
+_SPARE = 1.5  # on a density, for galaxies that are lost and for a cone that is underdense
 _EPOCHS = 12
 _BIN_WIDTH = 0.25  # dex; drawing takes a time that goes as the number of bins
 _BYTES_A_CELL, _BYTES_A_HALO = 250, 600

@@ -1,148 +1,217 @@
-"""Fit the occupation to a survey's statistics, by Gauss-Newton steps with Gaussian priors.
+"""Fit the occupation to a survey's statistics, by Gauss-Newton steps with priors.
 
-Every trial fills the same haloes with the same random numbers, so differences are little noise.
+Every trial fills the same haloes with the same random numbers, so differences hold little noise.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from fofmpi.mock.box_options import OccupationOptions
+from fofmpi.mock.like.galaxies import Filling
 from fofmpi.mock.like.statistics import Tally
-from fofmpi.mock.occupation import Occupation
-from fofmpi.options import Rule
+from fofmpi.mock.options import MockOptions
 from fofmpi.parallel.world import World
 from fofmpi.streams import Streams
 
-# The centre and width of each prior, and the step for a derivative. Widths and steps are of natural
-# logarithms, except for the slopes. The last three span what published galaxy models have.
+# The centre and width of each prior, and the step for a derivative. For a parameter that cannot be
+# negative, the last two are in natural logarithms.
 PRIORS = {
     "satellites": (1.0, 1.0, 0.25),
     "satellite_slope": (0.0, 0.4, 0.12),
+    "satellite_curve": (0.0, 0.15, 0.08),
     "concentration": (1.0, 1.0, 0.5),
     "concentration_slope": (0.0, 0.3, 0.25),
-    "velocity_bias": (1.0, 0.25, 0.12),
+    "velocity_bias": (0.95, 0.08, 0.12),  # measurements and simulations give 0.8 to 1.1
     "satellite_reach": (1.0, 0.25, 0.2),
-    "satellite_light": (1.0, 0.25, 0.15),
+    "satellite_light": (1.0, 0.3, 0.15),
+    "satellite_alpha": (0.0, 0.3, 0.15),
     "central_scatter": (0.19, 0.35, 0.25),
+    "mass_shift": (0.0, np.nan, 0.15),  # its width is the survey's sample variance
 }
 NAMES = tuple(PRIORS)
-_IS_LOG = np.array([not name.endswith("slope") for name in NAMES])
-_RULES: list[Rule] = [OccupationOptions.__dataclass_fields__[it].metadata["rule"] for it in NAMES]
 # No smooth model is expected to follow a statistic more closely than this.
-MODEL_ERROR = {"share": 0.015, "dispersion": 0.015, "light": 0.04}
+MODEL_ERROR = {"share": 0.015, "dispersion": 0.015, "light": 0.05}
 FEWEST_GROUPS = 5
-_ROUNDS, _STEPS_A_ROUND, _LONGEST_STEP = 2, 3, 3.0
+_MOST_ROUNDS, _STEPS_A_ROUND, _LONGEST_STEP = 4, 3, 3.0
+_LEAST_GAIN = 10.0  # in χ², for another round of derivatives to be worth its time
+# Derivatives are noisy, so each step is also tried with this pull back towards where it starts.
+_DAMPINGS = (1.0, 10.0)
+_TAILS = 4  # degrees of freedom of the Student's t that lets a survey overrule a prior
+_RULES = [MockOptions.__dataclass_fields__[name].metadata["rule"] for name in NAMES]
+_IS_LOG = np.array([rule.least > 0 for rule in _RULES])
 
 
 def _to_axes(values: np.ndarray) -> np.ndarray:
     return np.where(_IS_LOG, np.log(np.where(_IS_LOG, values, 1)), values)
 
 
+def _filling_at(place: np.ndarray) -> Filling:
+    values = np.where(_IS_LOG, np.exp(place), place)
+    return Filling(**dict(zip(NAMES, values.tolist(), strict=True)))
+
+
 _CENTRE, _WIDTH, _STEP = np.array(list(PRIORS.values())).T
 _LEAST, _MOST = _to_axes(np.array([[it.least for it in _RULES], [it.most for it in _RULES]]))
 
 
-def occupation_at(place: np.ndarray) -> Occupation:
-    values = np.where(_IS_LOG, np.exp(place), place)
-    return Occupation(**dict(zip(NAMES, values.tolist(), strict=True)))
+@dataclass(frozen=True)
+class Doubts:
+    box_share: float  # the survey's volume over that of the box, whose structure is an error too
+    mass: float  # the width of the prior on mass_shift
 
 
 @dataclass(frozen=True)
 class Fit:
-    place: np.ndarray  # on the axes of the priors
-    covariance: np.ndarray
+    values: np.ndarray
+    covariance: np.ndarray  # on the axes of the priors
     chi2: float
     dof: int
 
-    @classmethod
-    def of(cls, values: np.ndarray, covariance: np.ndarray, chi2: float, dof: int) -> Fit:
-        return cls(_to_axes(values), covariance, chi2, dof)
-
     @property
     def errors(self) -> np.ndarray:
-        return np.sqrt(np.diag(self.covariance)) * np.where(_IS_LOG, np.exp(self.place), 1)
+        return np.sqrt(np.diag(self.covariance)) * np.where(_IS_LOG, self.values, 1)
+
+    @property
+    def mass_doubt(self) -> float:
+        return round(float(self.errors[-1]), 3)
 
     @property
     def at_limits(self) -> list[str]:
-        stuck = (self.errors > 0) & ((self.place <= _LEAST + 1e-9) | (self.place >= _MOST - 1e-9))
+        place = _to_axes(self.values)
+        stuck = (self.errors > 0) & ((place <= _LEAST + 1e-9) | (place >= _MOST - 1e-9))
         return [name for name, it in zip(NAMES, stuck, strict=True) if it]
 
-    def draw(self, number: int, seed: int) -> Occupation:
-        """0 is the best fit. The rest come in opposite pairs, so that a few are balanced."""
+    def draw(self, number: int, seed: int) -> Filling:
+        """0 is the best fit. The rest come in opposite pairs, so that a few are balanced.
+
+        All keep the best mass_shift: a few draws would sample it badly, so a calibration adds its
+        error to the intervals instead.
+        """
+        if number == 0:
+            return Filling(**dict(zip(NAMES, self.values.tolist(), strict=True)))
         pair, side = divmod(number + 1, 2)
         streams = Streams.seeded(seed, "occupations").split(pair).split(np.arange(len(NAMES)))
-        variances, axes = np.linalg.eigh(self.covariance)
-        root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-        offset = root @ streams.normal("offset") * (1 - 2 * side) * (number > 0)
-        return occupation_at(np.clip(self.place + offset * (self.errors > 0), _LEAST, _MOST))
+        with_shift = self.covariance[-1]
+        given = self.covariance - np.outer(with_shift, with_shift) / max(with_shift[-1], 1e-12)
+        variances, axes = np.linalg.eigh(given)
+        offset = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T @ streams.normal("offset")
+        offset *= (1 - 2 * side) * (np.diag(given) > 1e-12)
+        return _filling_at(np.clip(_to_axes(self.values) + offset, _LEAST, _MOST))
 
 
 def fit_occupation(
     survey: Tally,
-    simulate: Callable[[Occupation], Tally],
-    settle: Callable[[Tally], None],
+    simulate: Callable[[Filling], Tally],
     fixed: Mapping[str, float],
-    box_share: float,
+    doubts: Doubts,
     world: World,
 ) -> Fit:
-    """`simulate` runs on one rank, and `settle` is told of each trial that the fit moves to.
-
-    `box_share` is the survey's volume over the box's, whose own structure is an error too.
-    """
+    """`simulate` runs on one rank, and the ranks share the trials."""
     free = np.flatnonzero([name not in fixed for name in NAMES])
-    centre = _to_axes(_CENTRE)
     place = _to_axes(np.array([fixed.get(name, PRIORS[name][0]) for name in NAMES]))
 
-    def shared(places: list[np.ndarray]) -> list[Tally]:
-        mine = [simulate(occupation_at(it)) for it in places[world.rank :: world.size]]
+    def shared(*places: np.ndarray) -> list[Tally]:
+        mine = [simulate(_filling_at(it)) for it in places[world.rank :: world.size]]
         parts = world.gather(mine)
         return [parts[n % world.size][n // world.size] for n in range(len(places))]
 
-    settle(shared([place])[0])
-    for _ in range(_ROUNDS):
+    here = shared(place)[0]
+    for _ in range(_MOST_ROUNDS):
+        start = place, here
         steps = np.diag(np.where(place + _STEP > _MOST, -_STEP, _STEP))[free]
-        here, *moved = shared([place, *(place + steps)])
-        slopes = np.zeros((len(here.values), len(free)))
-        for column, there in enumerate(moved):
-            slopes[:, column] = (there.values - here.values) / steps[column].sum()
+        moved = shared(*(place + steps))
+        problem = _Problem(survey, here, moved, steps.sum(axis=1), free, doubts)
         for _ in range(_STEPS_A_ROUND if len(free) else 0):
-            prior = (centre - place)[free], _WIDTH[free]
-            step = world.on_root(lambda: _solve(survey, here, slopes, *prior, box_share))[0]  # noqa: B023
-            step /= max(np.abs(step / _STEP[free]).max() / _LONGEST_STEP, 1)
-            place[free] = np.clip(place[free] + step, _LEAST[free], _MOST[free])
-            settle(here)
-            here = shared([place])[0]
-    prior = (centre - place)[free], _WIDTH[free]
-    _, among_free, chi2, used = world.on_root(
-        lambda: _solve(survey, here, slopes, *prior, box_share)
-    )
-    covariance = np.zeros((len(NAMES), len(NAMES)))
-    covariance[np.ix_(free, free)] = among_free
-    return Fit(place, covariance, chi2, used)
+            places = world.on_root(partial(problem.proposals, place, here))
+            trials = [(place, here), *zip(places, shared(*places), strict=True)]
+            if (best := np.argmin(world.on_root(partial(problem.costs, trials)))) == 0:
+                break
+            place, here = trials[best]
+        before, after = world.on_root(partial(problem.costs, [start, (place, here)]))
+        if before - after < _LEAST_GAIN:
+            break
+    values = vars(_filling_at(place)) | dict(fixed)
+    errors = world.on_root(partial(problem.errors, place, here))
+    return Fit(np.array([values[name] for name in NAMES]), *errors)
 
 
-def _solve(
-    survey: Tally,
-    mock: Tally,
-    slopes: np.ndarray,
-    to_centre: np.ndarray,
-    widths: np.ndarray,
-    box_share: float,
-) -> tuple[np.ndarray, np.ndarray, float, int]:
-    """Return the step, the covariance of the parameters, χ², and its degrees of freedom."""
-    larger = mock.count / survey.count
-    used = np.minimum(survey.groups, mock.groups / larger) >= FEWEST_GROUPS
-    noise = mock.covariance * (larger + 1 + larger * min(box_share, 1))
-    noise += np.diag([MODEL_ERROR[it.kind] ** 2 for it in mock.statistics])
-    precision = np.linalg.inv(noise[np.ix_(used, used)])
-    misses, slopes = (survey.values - mock.values)[used], slopes[used]
-    chi2, pull = float(misses @ precision @ misses), slopes.T @ precision
-    prior = np.diag(widths**-2.0)
-    step = np.linalg.solve(pull @ slopes + prior, pull @ misses + prior @ to_centre)
-    # Where the model cannot follow the survey, the survey pins it down that much less.
-    dof = max(int(used.sum()) - len(widths), 1)
-    return step, np.linalg.inv(pull @ slopes / max(chi2 / dof, 1) + prior), chi2, dof
+class _Problem:
+    """The fit near one place. Statistics are weighed by the survey's own errors, so that the mock
+    follows this volume. Errors are those of any volume of its size, which are larger."""
+
+    def __init__(
+        self,
+        survey: Tally,
+        mock: Tally,
+        moved: list[Tally],
+        steps: np.ndarray,
+        free: np.ndarray,
+        doubts: Doubts,
+    ) -> None:
+        self._survey, self._free, self._doubts = survey, free, doubts
+        least = np.minimum(survey.groups, mock.groups * survey.count / max(mock.count, 1))
+        self._used = least >= FEWEST_GROUPS
+        changes = np.array([it.values - mock.values for it in moved]).reshape(len(free), len(least))
+        self._slopes = changes.T[self._used] / steps
+        self._floor = np.diag([MODEL_ERROR[it.kind] ** 2 for it in mock.statistics])
+        self._noise = self._among_used(survey.covariance + mock.covariance + self._floor)
+        self._widths = np.nan_to_num(_WIDTH, nan=doubts.mass)[free]
+        self._has_tails = ~np.isnan(_WIDTH[free])
+
+    def proposals(self, place: np.ndarray, mock: Tally) -> list[np.ndarray]:
+        pull, free = np.linalg.solve(self._noise, self._slopes).T, self._free
+        prior = 1 / self._prior_variances(place)
+        force = pull @ self._misses(mock) + prior * self._to_centre(place)
+        # A parameter that is pressed against its limit stays out of the step.
+        held = np.where(force > 0, place[free] >= _MOST[free], place[free] <= _LEAST[free])
+        places = []
+        for damping in _DAMPINGS:
+            stiffness = prior + damping / (_LONGEST_STEP * _STEP[free]) ** 2 + 1e12 * held
+            step = np.zeros(len(place))
+            step[free] = np.linalg.solve(pull @ self._slopes + np.diag(stiffness), force)
+            step /= max(np.abs(step / _STEP).max() / _LONGEST_STEP, 1)
+            places.append(np.clip(place + step, _LEAST, _MOST))
+        return places
+
+    def costs(self, trials: list[tuple[np.ndarray, Tally]]) -> list[float]:
+        costs = []
+        for place, mock in trials:
+            squares = (self._to_centre(place) / self._widths) ** 2
+            prior = np.where(self._has_tails, _TAILS * np.log1p(squares / _TAILS), squares)
+            costs.append(_chi2(self._misses(mock), self._noise) + prior.sum())
+        return costs
+
+    def errors(self, place: np.ndarray, mock: Tally) -> tuple[np.ndarray, float, int]:
+        """The covariance of the parameters, χ², and its degrees of freedom."""
+        larger = mock.count / self._survey.count
+        scatter = mock.covariance * (larger + 1 + larger * min(self._doubts.box_share, 1))
+        scatter = self._among_used(scatter + self._floor)
+        chi2, dof = _chi2(self._misses(mock), scatter), max(len(scatter) - len(self._free), 1)
+        pull = np.linalg.solve(self._noise, self._slopes).T
+        prior = np.diag(1 / self._prior_variances(place))
+        response = np.linalg.inv(pull @ self._slopes + prior)
+        # Where the model cannot follow the survey, the survey pins it down that much less.
+        forces = pull @ scatter @ pull.T * max(chi2 / dof, 1) + prior
+        covariance = np.zeros((len(NAMES), len(NAMES)))
+        covariance[np.ix_(self._free, self._free)] = response @ forces @ response
+        return covariance, chi2, dof
+
+    def _among_used(self, matrix: np.ndarray) -> np.ndarray:
+        return matrix[np.ix_(self._used, self._used)]
+
+    def _misses(self, mock: Tally) -> np.ndarray:
+        return (self._survey.values - mock.values)[self._used]
+
+    def _to_centre(self, place: np.ndarray) -> np.ndarray:
+        return (_to_axes(_CENTRE) - place)[self._free]
+
+    def _prior_variances(self, place: np.ndarray) -> np.ndarray:
+        return self._widths**2 + self._has_tails * self._to_centre(place) ** 2 / _TAILS
+
+
+def _chi2(misses: np.ndarray, noise: np.ndarray) -> float:
+    return float(misses @ np.linalg.solve(noise, misses))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from fofmpi import sky
@@ -18,10 +20,17 @@ from fofmpi.streams import Streams
 _DONORS = 25  # a stellar mass is that of one of about so many of the survey's, of like magnitude
 
 
+@dataclass(frozen=True)
+class Filling(model.Occupation):
+    """In a volume that is overdense by chance, a galaxy of any rank has a heavier halo."""
+
+    mass_shift: float = 0.0  # dex
+
+
 def observed_galaxies(
     cone: Columns,
     population: Population,
-    occupation: model.Occupation,
+    occupation: Filling,
     boost: float,
     portrait: Portrait,
     window: Window,
@@ -57,9 +66,7 @@ def observed_galaxies(
     return {name: column[kept] for name, column in galaxies.items()}
 
 
-def _fill(
-    cone: Columns, population: Population, occupation: model.Occupation, boost: float
-) -> Columns:
+def _fill(cone: Columns, population: Population, occupation: Filling, boost: float) -> Columns:
     log_density = population.log_density(occupation) - np.log(boost)
     floor = np.interp(-cone["log_density"], -log_density, LOG_LIGHT)
     central = cone["median_light"] + occupation.central_scatter * cone["deviate"]
@@ -71,25 +78,26 @@ def _fill(
         cone["log_mass"][hosts], floor[hosts], Streams(cone["key"][hosts]), occupation
     )
     host = hosts[parent]
-    m200, r200, v200 = (cone[it][host] for it in ("m200", "r200", "v200"))
-    h = population.universe.cosmology.h
+    h, larger = population.universe.cosmology.h, 10 ** (occupation.mass_shift / 3)
+    m200, r200, v200 = cone["m200"][host], larger * cone["r200"][host], larger * cone["v200"][host]
     offset, motion = model.orbits(m200, r200, v200, h, population.model, draws, occupation)
     halo, light = np.concatenate([lit, host]), np.concatenate([central[lit], light])
     galaxies = {name: cone[name][halo] for name in ("position", "velocity")}
     galaxies["position"][len(lit) :] += offset
     galaxies["velocity"][len(lit) :] += motion
-    within = np.einsum("ij,ij->i", offset, offset) <= cone["true_radius"][host] ** 2
+    within = np.einsum("ij,ij->i", offset, offset) <= (larger * cone["true_radius"][host]) ** 2
     standing = np.exp(np.interp(light, LOG_LIGHT, log_density) - cone["log_density"][halo])
     return galaxies | {
         "halo": halo,
         "key": np.concatenate([cone["key"][lit], draws.keys]),
         "is_member": np.concatenate([np.ones(len(lit), bool), within]),
         "log_light": light,
+        "true_mass": larger**3 * cone["true_mass"][halo],
         "standing": np.clip(standing, 1e-12, 1),
     }
 
 
-def as_mock(galaxies: Columns, cone: Columns, portrait: Portrait, world: World) -> Columns:
+def as_mock(galaxies: Columns, portrait: Portrait, world: World) -> Columns:
     """The columns of a mock's file, with each halo's galaxies together."""
     order = np.lexsort([~galaxies["is_member"], galaxies["halo"]])
     galaxies = {name: column[order] for name, column in galaxies.items()}
@@ -99,7 +107,7 @@ def as_mock(galaxies: Columns, cone: Columns, portrait: Portrait, world: World) 
         it: galaxies[it] for it in ("ra", "dec", "z", "z_cos", "completeness") if it in galaxies
     }
     mock["true_group"] = world.block_starts(len(halo))[world.rank] + rows
-    mock["true_mass"] = np.where(member, cone["true_mass"][halo], np.nan)
+    mock["true_mass"] = np.where(member, galaxies["true_mass"], np.nan)
     mock["split"] = np.zeros(len(halo), bool)
     return mock | _light(galaxies, portrait)
 

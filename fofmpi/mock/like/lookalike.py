@@ -11,18 +11,18 @@ import numpy as np
 from fofmpi.constants import FULL_SKY
 from fofmpi.errors import InputError
 from fofmpi.haloes.universe import HaloUniverse
+from fofmpi.haloes.variance import density_scatter, mass_error
 from fofmpi.io.job import Job
 from fofmpi.mock.box import check_synthetic
 from fofmpi.mock.like import statistics
 from fofmpi.mock.like.boxes import Boxes, given_box, synthetic_boxes, theory_of
 from fofmpi.mock.like.fibres import Fibres
-from fofmpi.mock.like.fit import Fit, fit_occupation
-from fofmpi.mock.like.galaxies import as_mock, observed_galaxies, with_standing
+from fofmpi.mock.like.fit import NAMES, Doubts, Fit, fit_occupation
+from fofmpi.mock.like.galaxies import Filling, as_mock, observed_galaxies, with_standing
 from fofmpi.mock.like.halo_cone import halo_cone
 from fofmpi.mock.like.portrait import Portrait, read_portrait
 from fofmpi.mock.like.statistics import Tally
 from fofmpi.mock.like.window import Window
-from fofmpi.mock.occupation import Occupation
 from fofmpi.mock.options import MockOptions
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.memory import require_memory
@@ -32,6 +32,8 @@ from fofmpi.streams import Streams
 FITTED_GALAXIES, MOST_FIELDS = 150_000, 16
 # About one galaxy in a thousand leads a group of 15, so this many hold some 100 clusters.
 ENOUGH_GALAXIES, MOST_WIDENED = 100_000, 300_000
+# In dex: σ8 known to 0.02, and a mass function good to a twentieth, move a group's mass this much.
+THEORY_ERROR = 0.05
 _BYTES_A_GALAXY = 1200
 
 
@@ -95,46 +97,59 @@ class Lookalike:
         fields = int(np.clip(round(FITTED_GALAXIES / count), 1, MOST_FIELDS))
         seeds = [self._seed("sky", number) for number in range(fields)]
         cones = [halo_cone(self.boxes, portrait, portrait.window, it, alone) for it in seeds]
-        wanted = fields * count * portrait.window.footprint.area / portrait.area
-        boosts = [1.0]
+        wanted = count * portrait.window.footprint.area / portrait.area
+        # Each field has the survey's count, whether it is rich or poor, as the survey itself has.
+        boosts = [self._matched(it, Filling(), wanted, portrait.window, alone)[1] for it in cones]
 
-        def simulate(occupation: Occupation, lengths: Any = statistics.FITTED_LENGTHS) -> Tally:
-            mocks = [self._fill(it, occupation, boosts[-1], portrait.window, alone) for it in cones]
-            return self._tally(mocks, lengths)
+        def simulate(occupation: Filling, lengths: Any = statistics.FITTED_LENGTHS) -> Tally:
+            mocks = [
+                self._matched(cone, occupation, wanted, portrait.window, alone, 1.04 * boost, 0.1)[
+                    0
+                ]
+                for cone, boost in zip(cones, boosts, strict=True)
+            ]
+            return self._tally([_brightest(it, wanted) for it in mocks], lengths)
 
-        def settle(trial: Tally) -> None:
-            boosts.append(_corrected(boosts[-1], wanted, trial.count))
-
-        fixed = self.options.given_occupation()
-        fit = fit_occupation(self.survey, simulate, settle, fixed, self._box_share, world)
+        fixed = {name: getattr(self.options, name) for name in self.options.given(*NAMES)}
+        doubts = Doubts(self._box_share, self._mass_doubt)
+        fit = fit_occupation(self.survey, simulate, fixed, doubts, world)
         lengths = statistics.FITTED_LENGTHS + statistics.OTHER_LENGTHS
         mock = world.on_root(lambda: simulate(fit.draw(0, 0), lengths))
         return fit, self._tally([with_standing(portrait)], lengths), mock
 
-    def draw(self, occupation: Occupation, number: int, window: Window, world: World) -> Columns:
+    def draw(self, occupation: Filling, number: int, window: Window, world: World) -> Columns:
         """This rank's rows of a mock. Each number has a sky of its own."""
         portrait = self.portrait
         wanted = portrait.count * window.footprint.area / portrait.area
         what = f"A mock of {wanted:,.0f} galaxies"
         require_memory(_BYTES_A_GALAXY * wanted, what, "Give a smaller --area", world)
         cone = halo_cone(self.boxes, portrait, window, self._seed("sky", number), world)
-        boost = 1.0
-        # The survey's magnitudes go by rank, so a cone that is overdense must be cut brighter.
-        for _ in range(3):
-            galaxies = self._fill(cone, occupation, boost, window, world)
-            count = world.sum(len(galaxies["z"]))
-            if abs(count / wanted - 1) < 0.003:
-                break
-            boost = _corrected(boost, wanted, count)
-        if count == 0:
+        galaxies, _ = self._matched(cone, occupation, wanted, window, world)
+        if world.sum(len(galaxies["z"])) == 0:
             raise InputError("No galaxy of the box falls within the survey's limits.")
-        return as_mock(galaxies, cone, portrait, world)
+        return as_mock(galaxies, portrait, world)
 
-    def _fill(
-        self, cone: Columns, occupation: Occupation, boost: float, window: Window, world: World
-    ) -> Columns:
-        population = self.boxes.population
-        return observed_galaxies(cone, population, occupation, boost, self.portrait, window, world)
+    def _matched(
+        self,
+        cone: Columns,
+        occupation: Filling,
+        wanted: float,
+        window: Window,
+        world: World,
+        boost: float = 1.0,
+        tolerance: float = 0.003,
+    ) -> tuple[Columns, float]:
+        """About so many galaxies, and the factor on the cosmic mean's density that gave them."""
+        population, portrait = self.boxes.population, self.portrait
+        for _ in range(3):
+            galaxies = observed_galaxies(
+                cone, population, occupation, boost, portrait, window, world
+            )
+            ratio = wanted / max(world.sum(len(galaxies["z"])), 1)
+            boost = float(np.clip(boost * ratio, 0.3, 3))
+            if abs(ratio - 1) < tolerance:
+                break
+        return galaxies, boost
 
     def _tally(self, fields: list[Columns], lengths: Any) -> Tally:
         return statistics.tally(fields, self.portrait, lengths)
@@ -143,14 +158,28 @@ class Lookalike:
         return int(Streams.seeded(self.options.seed, purpose).split(number).keys[0] >> np.uint64(1))
 
     @property
+    def _mass_doubt(self) -> float:
+        """In dex, before the survey's own dispersions are looked at."""
+        portrait, universe = self.portrait, self.boxes.population.universe
+        depth = float(np.ptp(portrait.cosmology.distance(portrait.z_bulk)))
+        z = float(np.median(portrait.spread["z"]))
+        scatter = density_scatter(universe, portrait.bulk_volume, depth, z)
+        return float(np.hypot(mass_error(universe, scatter, z), THEORY_ERROR))
+
+    @property
     def _box_share(self) -> float:
         portrait = self.portrait
         volume = portrait.bulk_volume * len(portrait.measured["z"]) / portrait.count
         return float(volume / self.boxes.boxes[0].size ** 3)
 
 
-def _corrected(boost: float, wanted: float, count: int) -> float:
-    return float(np.clip(boost * wanted / max(count, 1), 0.3, 3))
+def _brightest(galaxies: Columns, wanted: float) -> Columns:
+    """Dropping a few of the faintest is quicker than filling the haloes again."""
+    share = min(wanted / max(len(galaxies["z"]), 1), 1)
+    faintest = np.quantile(np.append(galaxies["standing"], 1), share)
+    kept = galaxies["standing"] <= faintest
+    found = {name: galaxies[name][kept] for name in ("ra", "dec", "z", "standing")}
+    return found | {"standing": found["standing"] / faintest}
 
 
 def _with_options(portrait: Portrait, options: MockOptions) -> Portrait:

@@ -10,13 +10,13 @@ import numpy as np
 from fofmpi.io.columns import COUNTS, FIT, LIKENESS, MASK, MOCK, Column
 from fofmpi.io.job import Job
 from fofmpi.io.result import Dataset, Result
-from fofmpi.mock.box_options import OccupationOptions
 from fofmpi.mock.like.fit import MODEL_ERROR, NAMES, Fit
+from fofmpi.mock.like.galaxies import Filling
 from fofmpi.mock.like.lookalike import Lookalike
 from fofmpi.mock.like.portrait import Portrait
 from fofmpi.mock.like.statistics import FITTED_LENGTHS, SPEED_FLOOR, Tally
 from fofmpi.mock.like.window import Window
-from fofmpi.mock.occupation import Occupation
+from fofmpi.mock.options import MockOptions
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.world import World
 from fofmpi.progress import Progress
@@ -60,7 +60,7 @@ def write_draw(
             output.write_small(_datasets(name, table, COUNTS))
     record = _record(model, occupation) | footprint.record() | {"area": footprint.area}
     record |= {"n_galaxies": world.sum(len(galaxies["z"])), "draw": number}
-    record |= {"fit_chi2": fit.chi2, "fit_dof": fit.dof}
+    record |= {"fit_chi2": fit.chi2, "fit_dof": fit.dof, "mass_doubt": fit.mass_doubt}
     parameters = {
         name: {it: fitted[it][row] for it in ("value", "error", "usual", "used")}
         for row, name in enumerate(NAMES)
@@ -71,14 +71,14 @@ def write_draw(
 def stored_fit(mock: Any, meta: dict[str, Any]) -> Fit:
     """`mock` is the open file."""
     values, covariance = (mock[f"fit/{it}"][()] for it in ("value", "covariance"))
-    return Fit.of(values, covariance, meta["fit_chi2"], meta["fit_dof"])
+    return Fit(values, covariance, meta["fit_chi2"], meta["fit_dof"])
 
 
 def _datasets(table: str, columns: Columns, described: dict[str, Column]) -> dict[str, Dataset]:
     return {f"{table}/{name}": Dataset(it, described[name]) for name, it in columns.items()}
 
 
-def _record(model: Lookalike, occupation: Occupation) -> dict[str, Any]:
+def _record(model: Lookalike, occupation: Filling) -> dict[str, Any]:
     portrait, universe = model.portrait, model.boxes.population.universe
     limits = portrait.selection
     if portrait.light != "luminosity":  # the model's own magnitudes obey no limit
@@ -93,10 +93,10 @@ def _record(model: Lookalike, occupation: Occupation) -> dict[str, Any]:
     return record | vars(occupation)
 
 
-def _fit_table(fit: Fit, used: Occupation) -> Columns:
-    fields = OccupationOptions.__dataclass_fields__
+def _fit_table(fit: Fit, used: Filling) -> Columns:
+    fields = MockOptions.__dataclass_fields__
     meanings = [fields[name].metadata["rule"].help.rpartition(" (")[0] for name in NAMES]
-    models = {"value": fit.draw(0, 0), "usual": Occupation(), "used": used}
+    models = {"value": fit.draw(0, 0), "usual": Filling(), "used": used}
     table = {key: np.array([getattr(it, name) for name in NAMES]) for key, it in models.items()}
     return {
         "name": np.array(NAMES, "S"),

@@ -70,7 +70,7 @@ def _factor(what: str, most: float) -> Any:
 class OccupationOptions(Options):
     """How haloes are filled (--like fits those that are not given)"""
 
-    satellites: float | None = _factor("factor on the number of satellites", 10)
+    satellites: float | None = _factor("factor on the number of satellites", 20)
     satellite_slope: float | None = option(
         None, float, "change in the slope of that number with halo mass (0)", least=-0.8, most=0.8
     )

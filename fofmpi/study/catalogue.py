@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fofmpi.errors import InputError
 from fofmpi.groups.calibration import Calibration
 from fofmpi.groups.edges import EdgeOptions
@@ -23,6 +25,7 @@ from fofmpi.io.export import export
 from fofmpi.io.job import Job, plain, start_job
 from fofmpi.io.result import Result, input_paths, open_ours, read_record
 from fofmpi.mock.box import SMALLEST_BOX
+from fofmpi.mock.like.portrait import as_magnitudes
 from fofmpi.mock.like.writing import likeness_rows
 from fofmpi.options import Options, option
 from fofmpi.presets import GOALS
@@ -31,7 +34,7 @@ from fofmpi.quality.sweep import sweep
 from fofmpi.study.stages import Stage
 from fofmpi.study.steps import mark_of, require_replaceable, run_marked, run_report, run_stage
 from fofmpi.study.trust import MockStages
-from fofmpi.survey.density import has_strong_trend, volume_thirds
+from fofmpi.survey.density import seems_to_fade
 from fofmpi.survey.strays import range_without_strays
 
 STAGES = ("survey", "mock", "sweep", "calibration", "groups", "check")
@@ -81,15 +84,17 @@ def make_catalogue(
     with start_job("make_catalogue", [], None, overwrite, comm) as job:
         finding, chain = _split(options)
         world, folder = job.world, Path(output)
-        sources = [path for it in (table, *_files(finding).values()) for path in input_paths(it)]
+        finding |= {name: (input_paths(it) or [it])[0] for name, it in _files(finding).items()}
+        inputs = [input_paths(it) for it in (table, *_files(finding).values())]
+        sources = [path for paths in inputs for path in paths]
         world.on_root(lambda: _require_free(folder, sources, overwrite))
         with job.progress.stage("read"):
             finding, notes = _completed(table, finding, job)
             digests = world.on_root(lambda: _file_digests(sources))
-            salt = world.on_root(lambda: uuid.uuid4().hex)
+            unique = "" if all(inputs) else world.on_root(lambda: uuid.uuid4().hex)
         world.on_root(lambda: make_folder(folder))
 
-        plan = _Plan(folder, digests, salt, overwrite, job)
+        plan = _Plan(folder, digests, unique, overwrite, job)
         stages = plan.run(table, finding, chain, notes)
         catalogue = stages["groups"]
         tables = [folder / f"{name}.fits" for name in TABLES]
@@ -152,10 +157,15 @@ def _completed(table: Any, finding: dict[str, Any], job: Job) -> tuple[dict[str,
     if sample.selection.fades(sample.magnitude_cosmology):
         return finding | {"flux_limited": True}, []
     z, z_range = sample.columns["z"][sample.kept], range_without_strays(sample, quiet)
-    if not has_strong_trend(volume_thirds(z, z_range, sample.cosmology, job.world)):
+    light = {
+        name: it[sample.kept] for name, it in sample.columns.items() if name in ("mag", "mass")
+    }
+    if "mass" in light:
+        light["log_mass"] = light["mass"] if sample.log_mass else np.log10(light["mass"])
+    if not seems_to_fade(z, as_magnitudes(light), z_range, sample.cosmology, job.world):
         return finding, []
     note = (
-        "The density changes strongly with redshift, so the survey is taken to be flux-limited. "
+        "The density falls with redshift, so the survey is taken to be flux-limited. "
         "If it is, give --flux-limit. If not, give --z-min and --z-max."
     )
     return finding | {"flux_limited": True}, [note]
@@ -182,9 +192,9 @@ class _Muted(Progress):
 
 class _Plan:
     def __init__(
-        self, folder: Path, digests: dict[str, str], salt: str, redo: bool, job: Job
+        self, folder: Path, digests: dict[str, str], unique: str, redo: bool, job: Job
     ) -> None:
-        self.folder, self._digests, self._salt = folder, digests, salt
+        self.folder, self._digests, self._unique = folder, digests, unique
         self._redo, self._job = redo, job
         self.stages: dict[str, Stage] = {}
         self.records: dict[str, dict[str, Any]] = {}
@@ -240,7 +250,7 @@ class _Plan:
 
     def _do(self, name: str, function: Callable[..., Any], **arguments: Any) -> Stage:
         job = self._job
-        stage = Stage(self.folder / f"{name}.h5", function, arguments, self._digests, self._salt)
+        stage = Stage(self.folder / f"{name}.h5", function, arguments, self._digests, self._unique)
         progress, command = _Muted(job.progress), job.called.command
         self.ran.append(run_stage(stage, name, self._redo, job.world, progress, command))
         self.stages[name] = stage

@@ -15,7 +15,7 @@ from fofmpi.groups.find import FindOptions
 from fofmpi.groups.lengths import LengthOptions
 from fofmpi.haloes.options import METHODS
 from fofmpi.mock.box_options import BoxOptions
-from fofmpi.mock.survey import SurveyOptions
+from fofmpi.mock.options import LikeOptions, SurveyOptions
 from fofmpi.options import Options, option, suggestion
 from fofmpi.presets import GOALS
 from fofmpi.quality.calibrate import ModelOptions
@@ -24,7 +24,8 @@ from fofmpi.survey.selection import SAMPLES
 
 MOST_SEEDS = 100_000
 # Options that name a file, which is looked for beside the study file.
-PATH_KEYS = ("file", "halos", "mask", "completeness_map", "density_table", "randoms", "targets")
+PATH_KEYS: tuple[str, ...] = ("file", "halos", "like", "mask", "completeness_map")
+PATH_KEYS += ("density_table", "randoms", "targets")
 _SET_BY_THE_STUDY = ("seed", "sample", "mag_limit", "tuned", "goal", "calibration", "cosmology")
 
 
@@ -89,8 +90,13 @@ class Study:
         return options if method == "fof" else options | {"method": method}
 
 
+@dataclass(frozen=True, kw_only=True)
+class _MockTable(SurveyOptions, LikeOptions):
+    """The options of `mock` that are not the box's."""
+
+
 _TABLES: dict[str, type[Options]] = {
-    "mock": SurveyOptions,
+    "mock": _MockTable,
     "sweep": SweepOptions,
     "find": FindOptions,
     "calibrate": ModelOptions,
@@ -136,6 +142,8 @@ def _check(document: Mapping[str, Any], path: str | None) -> Study:
         dict.fromkeys(range(options.realisations or 1) if options.seeds is None else options.seeds)
     )
     samples = dict(map(_sample, options.samples))
+    if "like" in tables["mock"] and "samples" not in top:  # the mock has its survey's limits
+        samples = {"all": {}}
     samples |= {"all": {"flux_limited": True, "z_min": 0.01}} if options.flux_limited else {}
     if not (seeds and samples):
         raise InputError("seeds and samples must not be empty.")

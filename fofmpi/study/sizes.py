@@ -16,11 +16,14 @@ RANK_BYTES = 600e6  # the libraries, and the report's figures
 TARGET_BYTES = 2e9  # a rank
 # The paper's study, rounded up: its box, and a sweep that reads the whole mock.
 _BOX_BYTES, _SURVEY_BYTES = 250e6, 350e6
+_LIKE_BYTES = 1.2e9  # the boxes and fields of a fit are bounded
 
 
 def realisation_bytes(study: Study) -> float:
     """Counts are taken to grow as 10^(0.6 m), which overstates a deep survey."""
     mock = study.tables["mock"]
+    if "like" in mock:
+        return _LIKE_BYTES
     area = (
         parse_footprint(mock["footprint"]).area
         if "footprint" in mock

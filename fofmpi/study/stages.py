@@ -13,7 +13,7 @@ from typing import Any
 
 from fofmpi.errors import InputError
 from fofmpi.groups.find import find_groups
-from fofmpi.io.result import Result, open_ours
+from fofmpi.io.result import open_ours
 from fofmpi.mock.box import make_box
 from fofmpi.mock.survey import make_mock
 from fofmpi.options import Options
@@ -36,7 +36,7 @@ class Stage:
     function: Callable[..., Any]
     arguments: dict[str, Any]
     file_digests: dict[str, str]  # of the user's own files
-    in_memory: str = ""  # stands for a table in memory, whose content is not known
+    unique: str = ""  # stands for all that is in memory, whose content is not known
 
     @cached_property
     def digest(self) -> str:
@@ -47,20 +47,16 @@ class Stage:
                 return list(map(content, value))
             if isinstance(value, Stage):
                 return value.digest
-            if isinstance(value, str):
-                return self.file_digests.get(value, value)
-            if isinstance(value, Result) and value.path in self.file_digests:
-                return self.file_digests[value.path]
-            if hasattr(value, "efunc"):  # an astropy cosmology
-                return repr(value)
-            return value if isinstance(value, int | float | tuple | None) else self.in_memory
+            return self.file_digests.get(value, value) if isinstance(value, str) else value
 
         described = [
             __version__,
             self.function.__name__,
-            {k: content(v) for k, v in self.arguments.items()},
+            self.unique or {k: content(v) for k, v in self.arguments.items()},
         ]
-        return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+        # What JSON cannot hold is an astropy cosmology, whose text says all of it.
+        text = json.dumps(described, sort_keys=True, default=repr)
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def keywords(self) -> dict[str, Any]:
         def resolved(value: Any) -> Any:
@@ -127,6 +123,8 @@ def _realisation(
     options = dict(study.boxes[name])
     if "file" in options:
         source = {"box": options.pop("file"), **options}
+    elif "like" in study.tables["mock"]:  # which draws its own haloes
+        source = options
     else:
         source = {"box": add("box", make_box, seed=seed, **options)}
     mock = add("mock", make_mock, seed=seed, **source, **study.tables["mock"])

@@ -20,7 +20,7 @@ from fofmpi.progress import Progress
 from fofmpi.quality.calibrate import calibrate
 from fofmpi.quality.check import check_masses
 
-LEAST_COVERAGE, MOST_BIAS = 0.58, 0.1
+LEAST_COVERAGE, MOST_BIAS = 0.55, 0.2
 
 
 class MockStages:

@@ -19,6 +19,7 @@ from fofmpi.survey.sample import Sample
 from fofmpi.survey.strays import range_without_strays
 
 STRONG_TREND = 3.0  # the densest third of the volume over the sparsest
+MILD_TREND, FADING_MAGS = 1.5, 0.3  # the nearest third is so much denser, and fainter on average
 FEW_GALAXIES = 1000
 # A given area over that of the outline. Holes and weights may make it much smaller, but not larger.
 LEAST_AREA_RATIO, MOST_AREA_RATIO = 0.2, 1.25
@@ -111,7 +112,7 @@ def _warn_of_mismatch(
         )
 
 
-def volume_thirds(
+def _volume_thirds(
     z: np.ndarray, z_range: tuple[float, float], cosmology: Cosmology, world: World
 ) -> np.ndarray:
     """How many of the redshifts lie in each third of the volume."""
@@ -120,15 +121,40 @@ def volume_thirds(
     return np.diff(world.sum([0, *(np.count_nonzero(z < cut) for cut in cuts), len(z)]))
 
 
-def has_strong_trend(thirds: np.ndarray) -> bool:
+def _has_strong_trend(thirds: np.ndarray) -> bool:
     most, least = thirds.max(), thirds.min()
     return bool(most - 3 * np.sqrt(most) > STRONG_TREND * (least + 3 * np.sqrt(least + 1)))
 
 
+def seems_to_fade(
+    z: np.ndarray,
+    mags: np.ndarray | None,
+    z_range: tuple[float, float],
+    cosmology: Cosmology,
+    world: World,
+) -> bool:
+    """Whether a sample is flux-limited, though its options do not say so.
+
+    Structure can make a small volume much denser nearby, but not its galaxies fainter.
+    """
+    thirds = _volume_thirds(z, z_range, cosmology, world)
+    if thirds[0] < MILD_TREND * thirds[2] + 3 * np.sqrt(thirds[0]):
+        return False
+    if mags is None:
+        return _has_strong_trend(thirds)
+    near, far = cosmology.distance(z_range) ** 3
+    is_near = z < cosmology.redshift(np.cbrt((2 * near + far) / 3))
+    parts = [
+        np.rint(1000 * mags[it & ~np.isnan(mags)]).astype(np.int64) for it in (is_near, ~is_near)
+    ]
+    sums, counts = world.sum([[it.sum() for it in parts], [len(it) for it in parts]])
+    return bool(counts.min() == 0 or -np.diff(sums / counts)[0] / 1000 > FADING_MAGS)
+
+
 def _warn_of_trend(sample: Sample, z_range: tuple[float, float], progress: Progress) -> None:
     z = sample.columns["z"] if sample.kept.all() else sample.columns["z"][sample.kept]
-    thirds = volume_thirds(z, z_range, sample.cosmology, sample.table.world)
-    if z_range[0] < z_range[1] and has_strong_trend(thirds):
+    thirds = _volume_thirds(z, z_range, sample.cosmology, sample.table.world)
+    if z_range[0] < z_range[1] and _has_strong_trend(thirds):
         progress.warn(
             "The density changes strongly with redshift, as in a flux-limited sample: thirds of "
             f"the volume from z = {z_range[0]:.4g} to {z_range[1]:.4g} hold "

@@ -13,12 +13,17 @@ TABLES = {
     "Shells": columns.SHELLS,
     "Box": columns.BOX,
     "Mock": columns.MOCK,
+    "Fit": columns.FIT,
+    "Likeness": columns.LIKENESS,
+    "Counts": columns.COUNTS,
     "Scores": columns.SCORES,
     "Probabilities": columns.PROBABILITIES,
     "Matches": columns.MATCHES,
     "Recommended": columns.RECOMMENDED,
     "Calibration": columns.CALIBRATION,
     "Membership models": columns.MEMBERSHIP,
+    "Checked groups": columns.CHECKED,
+    "Check by richness": columns.CHECKS,
     "Mask": columns.MASK,
 }
 

@@ -22,7 +22,7 @@ from fofmpi.mock.like.window import Completeness, Window
 from fofmpi.parallel.exchange import Columns, hashed
 from fofmpi.parallel.world import World
 from fofmpi.progress import Progress
-from fofmpi.survey.density import has_strong_trend, volume_thirds
+from fofmpi.survey.density import seems_to_fade
 from fofmpi.survey.footprint import Cap, Footprint, parse_footprint
 from fofmpi.survey.mask_files import read_mask
 from fofmpi.survey.mask_formats.options import MaskOptions
@@ -107,7 +107,7 @@ def read_portrait(groups: Any, world: World, progress: Progress) -> Portrait:
     selection = Selection(**limits | {"z_min": z_range[0], "z_max": z_range[1]})
     area = record["volume"] / cosmology.shell_volume(*z_range) * SQUARE_DEGREES_PER_STERADIAN
     fades = bool(record.get("density_profile")) or selection.fades(cosmology)
-    fades |= has_strong_trend(volume_thirds(z, z_range, cosmology, world))
+    fades = fades or seems_to_fade(z, as_magnitudes(galaxies), z_range, cosmology, world)
 
     chosen = hashed(galaxies["row"]) < MOST_GALAXIES / record["n_galaxies"] * 2**32
     spread = _on_every_rank(galaxies, chosen, world)

@@ -22,8 +22,8 @@ from fofmpi.parallel.world import World
 from fofmpi.progress import Progress
 
 # A mock is unlike its survey where it is off by more than this share, and by three errors.
-NOTABLE_MISS = 0.15
-_BINS = 30
+NOTABLE_MISS = 0.2
+_BINS, _FEWEST_GROUPS = 30, 20
 _MEDIAN_OVER_MEAN = 1.25  # of their errors
 
 
@@ -32,7 +32,7 @@ def write_fitted(model: Lookalike, job: Job) -> Result:
     with job.progress.stage("fit"):
         fit, survey, mock = model.fit(job.world)
     likeness = _likeness(survey, mock)
-    _warn_if_unlike(likeness, fit, job.progress)
+    _warn_if_unlike(likeness, survey, fit, job.progress)
     job.output.write_small(_datasets("likeness", likeness, LIKENESS))
     return write_draw(
         model, fit, model.options.draw, model.window(job), job, likeness=likeness_rows(likeness)
@@ -116,7 +116,9 @@ def _likeness(survey: Tally, mock: Tally) -> Columns:
         np.where(is_share, (it.above.sum(axis=1) / max(it.count, 1))[shown], it.median[shown])
         for it in (survey, mock)
     )
-    scatter = np.sqrt(np.diag(mock.covariance)[shown] * mock.count / survey.count)
+    larger = np.fmax(theirs, ours)
+    variances = np.diag(mock.covariance) * mock.count / survey.count, np.diag(survey.covariance)
+    scatter = np.sqrt(np.maximum(*variances))[shown]
     return {
         "statistic": np.array([it.kind for it in statistics], "S"),
         "b_perp": np.array([it.lengths[0] for it in statistics]),
@@ -125,15 +127,16 @@ def _likeness(survey: Tally, mock: Tally) -> Columns:
         "n_high": np.array([it.n_high for it in statistics]),
         "survey": theirs,
         "mock": ours,
-        "error": scatter * np.where(is_share, ours, _MEDIAN_OVER_MEAN * (ours + SPEED_FLOOR)),
+        "error": scatter * np.where(is_share, larger, _MEDIAN_OVER_MEAN * (larger + SPEED_FLOOR)),
         "fitted": np.array([it.lengths in FITTED_LENGTHS for it in statistics]),
     }
 
 
-def _warn_if_unlike(likeness: Columns, fit: Fit, progress: Progress) -> None:
+def _warn_if_unlike(likeness: Columns, measured: Tally, fit: Fit, progress: Progress) -> None:
     survey, mock, error = (likeness[it] for it in ("survey", "mock", "error"))
     allowed = np.maximum(NOTABLE_MISS * survey, 3 * np.hypot(error, MODEL_ERROR["share"] * survey))
-    excess = np.nan_to_num(np.abs(mock - survey) / np.where(survey > 0, allowed, np.nan))
+    enough = measured.groups[[it.kind != "light" for it in measured.statistics]] >= _FEWEST_GROUPS
+    excess = np.nan_to_num(np.abs(mock - survey) / np.where(enough, allowed, np.nan))
     if excess.max() > 1:
         row = {name: column[np.argmax(excess)] for name, column in likeness.items()}
         what = "share of galaxies in" if row["statistic"] == b"share" else "median dispersion of"
@@ -141,7 +144,7 @@ def _warn_if_unlike(likeness: Columns, fit: Fit, progress: Progress) -> None:
         progress.warn(
             f"The mock is unlike the survey: at b_perp = {row['b_perp']:g}, its {what} groups of "
             f"{sizes} is {row['mock'] / row['survey']:.2f} times the survey's. Check the survey's "
-            "footprint, limits and redshift errors."
+            "footprint, limits and redshift errors. If those are right, trust such groups less."
         )
     if fit.at_limits:
         progress.warn(

@@ -36,8 +36,9 @@ NAMES = tuple(PRIORS)
 # No smooth model is expected to follow a statistic more closely than this.
 MODEL_ERROR = {"share": 0.015, "dispersion": 0.015, "light": 0.05}
 FEWEST_GROUPS = 5
-_MOST_ROUNDS, _STEPS_A_ROUND, _LONGEST_STEP = 4, 3, 3.0
-_LEAST_GAIN = 10.0  # in χ², for another round of derivatives to be worth its time
+_MOST_ROUNDS, _STEPS_A_ROUND, _LONGEST_STEP = 3, 3, 3.0
+_BASE = 3.0  # errors to either side, for the last derivatives
+_LEAST_GAIN = 30.0  # in χ², for another round of derivatives to be worth its time
 # Derivatives are noisy, so each step is also tried with this pull back towards where it starts.
 _DAMPINGS = (1.0, 10.0)
 _TAILS = 4  # degrees of freedom of the Student's t that lets a survey overrule a prior
@@ -119,12 +120,10 @@ def fit_occupation(
         parts = world.gather(mine)
         return [parts[n % world.size][n // world.size] for n in range(len(places))]
 
-    here = shared(place)[0]
-    for _ in range(_MOST_ROUNDS):
+    def descend(problem: _Problem) -> float:
+        """Take steps while they help, and return the gain."""
+        nonlocal place, here
         start = place, here
-        steps = np.diag(np.where(place + _STEP > _MOST, -_STEP, _STEP))[free]
-        moved = shared(*(place + steps))
-        problem = _Problem(survey, here, moved, steps.sum(axis=1), free, doubts)
         for _ in range(_STEPS_A_ROUND if len(free) else 0):
             places = world.on_root(partial(problem.proposals, place, here))
             trials = [(place, here), *zip(places, shared(*places), strict=True)]
@@ -132,8 +131,25 @@ def fit_occupation(
                 break
             place, here = trials[best]
         before, after = world.on_root(partial(problem.costs, [start, (place, here)]))
-        if before - after < _LEAST_GAIN:
+        return before - after
+
+    def slopes_from(ahead: np.ndarray, behind: np.ndarray | None) -> _Problem:
+        there = shared(*ahead, *(() if behind is None else behind))
+        back = [here] * len(ahead) if behind is None else there[len(ahead) :]
+        changes = [one.values - other.values for one, other in zip(there, back, strict=False)]
+        steps = ahead - (place if behind is None else behind)
+        return world.on_root(partial(_Problem, survey, here, changes, steps, free, doubts))
+
+    here = shared(place)[0]
+    for _ in range(_MOST_ROUNDS):
+        steps = np.diag(np.where(place + _STEP > _MOST, -_STEP, _STEP))[free]
+        if descend(problem := slopes_from(place + steps, None)) < _LEAST_GAIN:
             break
+    # Noise in a derivative passes for information, and so makes a loose direction look firm. The
+    # last ones are therefore taken along the errors' own axes, and over a long base.
+    axes = world.on_root(partial(problem.long_axes, place, here))
+    problem = slopes_from(*(np.clip(place + it, _LEAST, _MOST) for it in (axes, -axes)))
+    descend(problem)
     values = vars(_filling_at(place)) | dict(fixed)
     errors = world.on_root(partial(problem.errors, place, here))
     return Fit(np.array([values[name] for name in NAMES]), *errors)
@@ -147,7 +163,7 @@ class _Problem:
         self,
         survey: Tally,
         mock: Tally,
-        moved: list[Tally],
+        changes: list[np.ndarray],
         steps: np.ndarray,
         free: np.ndarray,
         doubts: Doubts,
@@ -155,8 +171,8 @@ class _Problem:
         self._survey, self._free, self._doubts = survey, free, doubts
         least = np.minimum(survey.groups, mock.groups * survey.count / max(mock.count, 1))
         self._used = least >= FEWEST_GROUPS
-        changes = np.array([it.values - mock.values for it in moved]).reshape(len(free), len(least))
-        self._slopes = changes.T[self._used] / steps
+        changed = np.reshape(changes, (len(free), len(least)))[:, self._used]
+        self._slopes = (np.linalg.pinv(steps[:, free]) @ changed).T
         self._floor = np.diag([MODEL_ERROR[it.kind] ** 2 for it in mock.statistics])
         self._noise = self._among_used(survey.covariance + mock.covariance + self._floor)
         self._widths = np.nan_to_num(_WIDTH, nan=doubts.mass)[free]
@@ -199,6 +215,15 @@ class _Problem:
         covariance = np.zeros((len(NAMES), len(NAMES)))
         covariance[np.ix_(self._free, self._free)] = response @ forces @ response
         return covariance, chi2, dof
+
+    def long_axes(self, place: np.ndarray, mock: Tally) -> np.ndarray:
+        """[axis, parameter]: steps of a few errors, but within the priors."""
+        free, widths = self._free, self._widths
+        scaled = self.errors(place, mock)[0][np.ix_(free, free)] / np.outer(widths, widths)
+        variances, directions = np.linalg.eigh(scaled)
+        axes = np.zeros((len(free), len(NAMES)))
+        axes[:, free] = (directions * np.minimum(_BASE * np.sqrt(variances), 1.2)).T * widths
+        return axes
 
     def _among_used(self, matrix: np.ndarray) -> np.ndarray:
         return matrix[np.ix_(self._used, self._used)]

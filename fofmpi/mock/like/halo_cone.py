@@ -74,7 +74,7 @@ class _View:
     def _placed(self, copy: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         """The rows and positions of those in a cone that holds the survey, an axis at a time."""
         size, (centre, cosine) = self._box.size, self._window.around
-        used, found = np.arange(rows.start, rows.stop), []
+        used, found = np.arange(rows.start, rows.stop), dict[int, np.ndarray]()
         squared = along = np.zeros(len(used))
         for k in np.argsort(-np.abs(copy["centre"]), kind="stable"):
             axis = copy["axis"][k]
@@ -90,8 +90,8 @@ class _View:
                 )
             kept = np.flatnonzero(kept)
             used, squared, along = used[kept], squared[kept], along[kept]
-            found = [(axis, it[kept]) for axis, it in (*found, (k, place))]
-        return used, np.column_stack([it for _, it in sorted(found, key=lambda it: it[0])])
+            found = {done: it[kept] for done, it in (found | {k: place}).items()}
+        return used, np.column_stack([found[k] for k in range(3)])
 
     def images(self, number: int, rows: slice) -> Columns:
         copy, cosmology = self._copies[number], self._portrait.cosmology

@@ -164,7 +164,7 @@ def test_a_galaxy_without_a_fibre_takes_the_value_of_the_nearest_with_one():
             served.append(row)
     expected = np.array(served)[angles[:, served].argmin(axis=1)]
     lent = nearest_served(sky.unit_vectors(ra, dec), priority, np.arange(400.0), 55, World())
-    assert 50 < np.count_nonzero(expected != np.arange(400))
+    assert np.count_nonzero(expected != np.arange(400)) > 50
     np.testing.assert_array_equal(lent, expected)
 
 

@@ -34,7 +34,7 @@ PRIORS = {
 }
 NAMES = tuple(PRIORS)
 # No smooth model is expected to follow a statistic more closely than this.
-MODEL_ERROR = {"share": 0.015, "dispersion": 0.015, "light": 0.05}
+MODEL_ERROR = {"share": 0.015, "dispersion": 0.015, "light": 0.08}
 FEWEST_GROUPS = 5
 _MOST_ROUNDS, _STEPS_A_ROUND, _LONGEST_STEP = 3, 3, 3.0
 _BASE = 3.0  # errors to either side, for the last derivatives

@@ -94,7 +94,8 @@ class Lookalike:
         occupations on them.
         """
         portrait, count, alone = self.portrait, len(self.portrait.measured["z"]), World()
-        fields = int(np.clip(round(FITTED_GALAXIES / count), 1, MOST_FIELDS))
+        # Fields that hold the box more than twice over would say little that is new.
+        fields = round(np.clip(min(FITTED_GALAXIES / count, 2 / self._box_share), 1, MOST_FIELDS))
         seeds = [self._seed("sky", number) for number in range(fields)]
         cones = [halo_cone(self.boxes, portrait, portrait.window, it, alone) for it in seeds]
         wanted = count * portrait.window.footprint.area / portrait.area

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -124,6 +125,7 @@ def find(
     record |= options.mask_record() | (footprint.record() if footprint else {})
     record |= census(groups, measured.by_size, sample.count, job, by_halo)
     record |= {name: getattr(options, name) for name in (*_RECORDED, *EdgeOptions.names())}
+    record["mask_path"] = options.mask and os.path.realpath(options.mask)
     record["kept_h0"] = h0_of_values(sample.table, sample.cosmology) if options.keep else None
     record |= calibration.record if calibration else {}
     record |= {f"seconds_{name}": seconds for name, seconds in progress.seconds.items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,9 @@ def build_truth(
 ) -> Truth:
     """`carried` holds more columns of the sample's block, which go along with its rows."""
     world, kept = sample.table.world, sample.kept
+    if "like" in sample.table.origin:  # its survey's catalogue holds the groups at the edges too
+        edge, speed = scope.edge_margin or 0, scope.velocity_margin or 0
+        scope = replace(scope, edge_margin=edge, velocity_margin=speed)
     if footprint is None and scope.edge_margin and "ra" in sample.columns:
         footprint = outline_of(sample)
     given = {name: column[kept] for name, column in (sample.columns | dict(carried)).items()}

@@ -94,6 +94,7 @@ def _advice(path: str, scores: Mapping[str, Any], mock: Mapping[str, Any]) -> li
         groups = file["groups"]
         doubtful = groups["near_edge"][:] | groups["near_z_limit"][:] | groups["out_of_range"][:]
         doubtful |= groups["p_fragment"][:] > 0.5
+        doubtful = doubtful[groups["n_members"][:] > 1]  # a single has no calibrated mass
         has_matched = "halo_mass" in groups
     advice = [
         f"Publish the column mass (M{mock['mass_definition']}), with mass_low to mass_high as its "

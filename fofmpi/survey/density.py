@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,8 @@ def measure_density(
     uniform: bool,
 ) -> Density:
     options.allow_one_of("density", "volume", "area")
+    if "like" in sample.table.record and footprint is not None:
+        options = _without_the_surveys_size(options, sample, progress)
     z_range = sample.z_range()
     if uniform:
         sets_volume = not options.given("density", "volume")
@@ -86,6 +88,18 @@ def measure_density(
         _warn_of_mismatch(area, source, sample, footprint, progress)
     volume = float(area / SQUARE_DEGREES_PER_STERADIAN * sample.cosmology.shell_volume(*z_range))
     return Density(sample.count / volume if volume > 0 else np.nan, source, volume, area)
+
+
+def _without_the_surveys_size(
+    options: DensityOptions, sample: Sample, progress: Progress
+) -> DensityOptions:
+    """A mock like a survey may cover more sky than it, so the survey's area or volume is wrong."""
+    for name in options.given("volume", "area"):
+        progress.warn(
+            f"{sample.table.name}: is a mock that knows its own footprint, which may be wider than "
+            f"its survey's. So --{name} is not used."
+        )
+    return replace(options, volume=None, area=None)
 
 
 def _estimated_area(sample: Sample, outline: Footprint | None, progress: Progress) -> float:

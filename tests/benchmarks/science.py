@@ -37,8 +37,6 @@ def run(bench):
 
     unseen = {"another seed": fofmpi.make_mock(seed=1)} | dict(list(mocks.items())[1:])
     calibration_figures(mocks["synthetic"], unseen)
-    training, other = (fofmpi.make_mock(seed=seed, box_size=400) for seed in (0, 1))
-    calibration_figures(training, {"another seed, with boxes of 400 Mpc": other})
 
 
 def calibration_figures(training, unseen):

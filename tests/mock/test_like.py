@@ -5,12 +5,15 @@ from scipy.spatial import KDTree
 import fofmpi
 from fofmpi import schechter, sky
 from fofmpi.cosmology import Cosmology
+from fofmpi.mock.like import portrait
 from fofmpi.mock.like.depth import LuminosityFunction
 from fofmpi.mock.like.fibres import measure_copies
 from fofmpi.mock.like.fit import NAMES
+from fofmpi.mock.like.portrait import read_portrait
 from fofmpi.mock.losses import nearest_served
 from fofmpi.mock.occupation import Occupation, draw_satellites
 from fofmpi.parallel.world import World
+from fofmpi.progress import Progress
 from fofmpi.streams import Streams
 
 from support import brute, launch
@@ -64,7 +67,8 @@ def test_a_complete_sample_gives_its_limits_density_and_light(observed):
         quantiles = (np.quantile(scale(it[name]), levels) for it in (ours, theirs))
         np.testing.assert_allclose(*quantiles, atol=0.06)
     assert np.corrcoef(ours["abs_mag"][:], np.log10(ours["stellar_mass"]))[0, 1] < -0.8
-    assert len(fofmpi.evaluate(again, mock, edge_margin=0, velocity_margin=0).groups) > 100
+    assert len(fofmpi.evaluate(again, mock).groups) > 100
+    assert not fofmpi.evaluate(again, mock).groups["flagged"].any()
 
 
 def test_a_flux_limited_sample_gives_its_counts_k_correction_and_errors(observed):
@@ -115,10 +119,44 @@ def test_a_small_field_is_widened_and_masses_can_be_200m(observed):
     cut = fofmpi.find_groups(inner, footprint=SKY)
     assert cut.meta["area"] == pytest.approx(found.meta["area"])
     assert cut.meta["density"] == pytest.approx(found.meta["density"], rel=0.25)
+    told = fofmpi.find_groups(inner, volume=found.meta["volume"])
+    assert told.meta["density"] == pytest.approx(found.meta["density"], rel=0.01)
+    assert "--volume is not used" in told.summary["warnings"][0]
     assert outer.meta["mass_definition"] == "200m"
     ratio = np.nanmedian(outer.galaxies["true_mass"]) / np.nanmedian(inner.galaxies["true_mass"])
     assert 1.15 < ratio < 1.6
     assert np.isnan(outer.galaxies["true_mass"]).sum() < np.isnan(inner.galaxies["true_mass"]).sum()
+
+
+def test_a_mask_is_found_from_any_folder_and_never_taken_for_another(
+    observed, tmp_path, monkeypatch
+):
+    rng = np.random.default_rng(3)
+    for name, west in (("ours", 150), ("other", 20)):
+        (tmp_path / name).mkdir()
+        dec = np.degrees(np.arcsin(rng.uniform(0, 0.5, 20_000)))
+        randoms = np.column_stack([rng.uniform(west, west + 40, len(dec)), dec])
+        np.savetxt(tmp_path / name / "randoms.csv", randoms, delimiter=",", header="ra,dec")
+    monkeypatch.chdir(tmp_path / "ours")
+    found = fofmpi.find_groups(observed, sample=4, mask="randoms.csv")
+    monkeypatch.chdir(tmp_path / "other")
+    for warnings in (0, 1):
+        progress = Progress(speaks=False)
+        footprint = read_portrait(found, World(), progress).window.footprint
+        assert footprint.contains(sky.unit_vectors(np.array([170.0]), np.array([15.0]))).all()
+        assert len(progress.warnings) == warnings
+        (tmp_path / "ours" / "randoms.csv").unlink(missing_ok=True)
+
+
+def test_of_a_large_survey_a_bounded_part_is_fitted(observed, monkeypatch):
+    monkeypatch.setattr(portrait, "MOST_GALAXIES", 5000)
+    found, mock = like(observed, sample=4)
+    measured = read_portrait(found, World(), Progress()).measured
+    assert found.meta["n_galaxies"] > 15_000
+    assert len(measured["z"]) == pytest.approx(5000, rel=0.1)
+    assert mock.meta["n_galaxies"] == pytest.approx(found.meta["n_galaxies"], rel=0.01)
+    pairs = mock.likeness[(mock.likeness["n_low"] == 2)]
+    np.testing.assert_allclose(pairs["mock"], pairs["survey"], rtol=0.2)
 
 
 def test_it_fills_the_users_haloes(observed):

@@ -149,6 +149,7 @@ def test_a_flux_limited_table_is_noticed(truth, table):
         ({"method": "halo", "mag": "none", "sample": None}, "neither stellar masses nor"),
         ({"keep": ["colour"]}, "colour"),
         ({"goal": "followup", "preset": "theory"}, "--goal chooses the linking lengths"),
+        ({"tuned": launch.TESTS / "compatibility/v1/groups.h5"}, "not a sweep"),
         ({"mock": 3}, 'Did you mean "mocks"'),
     ],
 )
@@ -166,6 +167,12 @@ def test_the_users_own_files_are_not_replaced(table, small_mock, tmp_path, name)
     with pytest.raises(fofmpi.InputError, match="is also an input"):
         fofmpi.make_catalogue(tmp_path / name, tmp_path, overwrite=True)
     assert [it.name for it in tmp_path.iterdir()] == [name]
+
+
+def test_a_file_that_is_not_ours_is_not_taken_for_a_damaged_one(table, tmp_path):
+    (tmp_path / "mock.h5").write_text("mine")
+    with pytest.raises(fofmpi.InputError, match=r"mock\.h5: exists already"):
+        fofmpi.make_catalogue(table, tmp_path)
 
 
 @pytest.mark.mpi

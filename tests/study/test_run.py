@@ -14,6 +14,7 @@ from fofmpi.study.settings import load_study
 from fofmpi.study.stages import plan
 
 from support import launch, tiny_study
+from support.likeness import UNFITTED
 
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 
@@ -184,3 +185,17 @@ def test_a_fault_in_a_study_file_is_named_before_any_work(tmp_path, text, messag
 def test_the_example_studies_are_valid(tmp_path, name):
     (tmp_path / "mini_millennium_z0.csv").touch()
     assert load_study(shutil.copy(launch.TESTS.parent / "jobs" / f"{name}.toml", tmp_path)).samples
+
+
+def test_a_study_can_use_mocks_like_a_survey(small_mock, tmp_path):
+    found = fofmpi.find_groups(small_mock, tmp_path / "survey.h5", sample=4)
+    study = {
+        "calibrated": False,
+        "box": {"box_size": 60} | {k: it for k, it in UNFITTED.items() if k != "mass_shift"},
+        "mock": {"like": str(tmp_path / "survey.h5"), "mass_shift": 0.0, "area": 800},
+        "sweep": {"b_perp": [0.07], "b_par": [1.1]},
+    }
+    fofmpi.run_study(study, tmp_path / "study", part="0/1")
+    groups = fofmpi.read(tmp_path / "study" / "box1" / "seed0" / "all-groups.h5")
+    assert groups.meta["density"] == pytest.approx(found.meta["density"], rel=0.01)
+    assert groups.meta["mag_limit"] == found.meta["mag_limit"]

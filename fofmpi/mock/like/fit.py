@@ -120,6 +120,8 @@ def fit_occupation(
         parts = world.gather(mine)
         return [parts[n % world.size][n // world.size] for n in range(len(places))]
 
+    here = shared(place)[0]
+
     def descend(problem: _Problem) -> float:
         """Take steps while they help, and return the gain."""
         nonlocal place, here
@@ -140,7 +142,6 @@ def fit_occupation(
         steps = ahead - (place if behind is None else behind)
         return world.on_root(partial(_Problem, survey, here, changes, steps, free, doubts))
 
-    here = shared(place)[0]
     for _ in range(_MOST_ROUNDS):
         steps = np.diag(np.where(place + _STEP > _MOST, -_STEP, _STEP))[free]
         if descend(problem := slopes_from(place + steps, None)) < _LEAST_GAIN:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ FITTED_GALAXIES, MOST_FIELDS = 150_000, 16
 ENOUGH_GALAXIES, MOST_WIDENED = 100_000, 300_000
 # In dex: σ8 known to 0.02, and a mass function good to a twentieth, move a group's mass this much.
 THEORY_ERROR = 0.05
+_SURPLUS = 1.04  # of galaxies in a trial, so that some are left to drop
 _BYTES_A_GALAXY = 1200
 
 
@@ -78,10 +79,13 @@ class Lookalike:
         return own.widened(ENOUGH_GALAXIES * area, MOST_WIDENED * area)
 
     def quick_window(self, job: Job) -> Window:
-        """For mocks that are only learnt from. An outline has no holes, so a cap serves for it."""
-        window, is_outline = self.window(job), self.portrait.record.get("footprint") == "estimated"
-        area = min(window.footprint.area, MOST_WIDENED * self.portrait.area / self.portrait.count)
-        return window.widened(area, 0) if is_outline else window
+        """For mocks that are only learnt from: a bounded cap, where there are no holes to mind."""
+        window, portrait = self.window(job), self.portrait
+        footprint, most = window.footprint, MOST_WIDENED * portrait.area / portrait.count
+        is_outline = portrait.record.get("footprint") == "estimated"
+        if is_outline or (footprint.area > most and not footprint.has_small_holes):
+            return window.widened(min(footprint.area, most), 0)
+        return window
 
     @cached_property
     def survey(self) -> Tally:
@@ -100,16 +104,15 @@ class Lookalike:
         cones = [halo_cone(self.boxes, portrait, portrait.window, it, alone) for it in seeds]
         wanted = count * portrait.window.footprint.area / portrait.area
         # Each field has the survey's count, whether it is rich or poor, as the survey itself has.
-        boosts = [self._matched(it, Filling(), wanted, portrait.window, alone)[1] for it in cones]
+        fill = partial(self._matched, wanted=wanted, window=portrait.window, world=alone)
+        boosts = [_SURPLUS * fill(cone, Filling())[1] for cone in cones]
 
         def simulate(occupation: Filling, lengths: Any = statistics.FITTED_LENGTHS) -> Tally:
             mocks = [
-                self._matched(cone, occupation, wanted, portrait.window, alone, 1.04 * boost, 0.1)[
-                    0
-                ]
+                _brightest(fill(cone, occupation, boost=boost, tolerance=0.1)[0], wanted)
                 for cone, boost in zip(cones, boosts, strict=True)
             ]
-            return self._tally([_brightest(it, wanted) for it in mocks], lengths)
+            return self._tally(mocks, lengths)
 
         fixed = {name: getattr(self.options, name) for name in self.options.given(*NAMES)}
         doubts = Doubts(self._box_share, self._mass_doubt)

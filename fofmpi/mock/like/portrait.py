@@ -198,22 +198,36 @@ def _footprint(
     shape, mask = record.get("footprint", "estimated"), record.get("mask")
     if shape not in ("mask", "estimated"):
         return parse_footprint(shape)
-    if mask is not None and world.on_root(Path(mask).exists):
-        options = MaskOptions(**{it: record.get(it) for it in MaskOptions.names()})
-        layout = FormatOptions(unit=record.get("unit", ()), rename=record.get("rename", ()))
-        found = read_mask(mask, options, layout, world, Progress(speaks=False)).as_chances()
-        plain = found.unweighted()
-        # Then `find` took the weights and the completeness for the same losses.
-        counted_once = "completeness" in galaxies and area > (found.area + plain.area) / 2
-        return plain if counted_once else found
     if mask is not None:
+        if found := _recorded_mask(record, galaxies, name, world):
+            plain = found.unweighted()
+            # Then `find` took the weights and the completeness for the same losses.
+            counted_once = "completeness" in galaxies and area > (found.area + plain.area) / 2
+            return plain if counted_once else found
         progress.warn(
-            f"{mask}: is the mask of {name}, but is not here. The galaxies' outline stands in."
+            f"{mask}: was the mask of {name}, but is gone or has changed. The galaxies' outline "
+            "stands in."
         )
     if (outline := outline_pixels(galaxies["ra"], galaxies["dec"], world)) is None:
         raise InputError(f"{name}: its galaxies span no area, so no mock can be like it.")
     pixels, order = outline
     return PixelMask(*runs_of(pixels, np.ones(len(pixels)), order), np.eye(3))
+
+
+def _recorded_mask(
+    record: Mapping[str, Any], galaxies: Columns, name: str, world: World
+) -> Footprint | None:
+    """Where it was, or has moved to with the catalogue. A file that misses a galaxy is another."""
+    given = Path(record["mask"])
+    places = [Path(record.get("mask_path", given)), given, Path(name).parent / given.name]
+    options = MaskOptions(**{it: record.get(it) for it in MaskOptions.names()})
+    layout = FormatOptions(unit=record.get("unit", ()), rename=record.get("rename", ()))
+    vectors = sky.unit_vectors(galaxies["ra"], galaxies["dec"])
+    for path in world.on_root(lambda: [str(it) for it in places if it.is_file()]):
+        mask = read_mask(path, options, layout, world, Progress(speaks=False)).as_chances()
+        if not world.sum(np.count_nonzero(~mask.contains(vectors))):
+            return mask
+    return None
 
 
 def _depth(

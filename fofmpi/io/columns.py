@@ -235,8 +235,8 @@ FIT = {
     "error": Column("", "the rms uncertainty of that; 0 if it was given"),
     "usual": Column("", "its value in a mock that is not fitted"),
     "used": Column("", "its value in this mock, which differs from the best fit with --draw"),
-    "covariance": Column("", "with each parameter; of natural logarithms, for positive ones"),
 }
+FIT_COVARIANCE = Column("", "of the parameters; of natural logarithms, for those above 0")
 
 LIKENESS = {
     "statistic": Column(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fofmpi.io.columns import COUNTS, FIT, LIKENESS, MASK, MOCK, Column
+from fofmpi.io.columns import COUNTS, FIT, FIT_COVARIANCE, LIKENESS, MASK, MOCK, Column
 from fofmpi.io.job import Job
 from fofmpi.io.result import Dataset, Result
 from fofmpi.mock.like.fit import MODEL_ERROR, NAMES, Fit
@@ -56,6 +56,7 @@ def write_draw(
         footprint, fitted = window.footprint, _fit_table(fit, occupation)
         output.write_small(_datasets("mask", footprint.arrays(), MASK))
         output.write_small(_datasets("fit", fitted, FIT))
+        output.write_small({"fit_covariance": Dataset(fit.covariance, FIT_COVARIANCE)})
         for name, table in _counts(galaxies, footprint.area, portrait, world).items():
             output.write_small(_datasets(name, table, COUNTS))
     record = _record(model, occupation) | footprint.record() | {"area": footprint.area}
@@ -70,7 +71,7 @@ def write_draw(
 
 def stored_fit(mock: Any, meta: dict[str, Any]) -> Fit:
     """`mock` is the open file."""
-    values, covariance = (mock[f"fit/{it}"][()] for it in ("value", "covariance"))
+    values, covariance = (mock[path][()] for path in ("fit/value", "fit_covariance"))
     return Fit(values, covariance, meta["fit_chi2"], meta["fit_dof"])
 
 
@@ -104,7 +105,6 @@ def _fit_table(fit: Fit, used: Filling) -> Columns:
         "value": table.pop("value"),
         "error": fit.errors,
         **table,
-        "covariance": fit.covariance,
     }
 
 

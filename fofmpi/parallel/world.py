@@ -91,6 +91,13 @@ class World:
         self.check()
         return result if self.size == 1 else self.comm.bcast(result)
 
+    def on_one_thread(self, function: Callable[[], T]) -> T:
+        """As `on_root`, for large matrices, whose rounding depends on the number of threads."""
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1):
+            return self.on_root(function)
+
     def sum_before(self, values: np.ndarray) -> np.ndarray:
         """The sum of whole numbers over the ranks below this one."""
         through = np.array(values, np.int64, order="C")

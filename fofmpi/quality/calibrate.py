@@ -129,7 +129,7 @@ class _Course:
         if not runs:
             raise InputError("The iterator gave no mocks. It may have been used up already.")
         with job.progress.stage("fit"):
-            arrays, fitted = job.world.on_root(lambda: fit(lessons.columns, lessons.names))
+            arrays, fitted = job.world.on_one_thread(lambda: fit(lessons.columns, lessons.names))
             if self._zero_point:
                 arrays |= {
                     f"zero_point/{it}": values for it, values in asdict(self._zero_point).items()

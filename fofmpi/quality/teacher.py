@@ -65,7 +65,7 @@ class Teacher:
         chosen = np.flatnonzero(examples.typical & self._chosen(examples.guest))
         known = {it: getattr(examples, it)[chosen] for it in ("guest", "host", "start")}
         gathered = self._on_root(known | examples.observe(chosen))
-        model = self._world.on_root(lambda: self._fit(name.split("_")[-2], gathered))
+        model = self._world.on_one_thread(lambda: self._fit(name.split("_")[-2], gathered))
         self.datasets |= {
             f"{name}/{it}": Dataset(getattr(model, it), column) for it, column in MEMBERSHIP.items()
         }

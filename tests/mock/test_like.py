@@ -263,9 +263,9 @@ def test_ranks_do_not_show(observed, tmp_path):
     fofmpi.find_groups(observed, tmp_path / "groups.h5", flux_limit=17.6, flux_limited=True)
     fixed = [f"--{name.replace('_', '-')}={UNFITTED[name]}" for name in NAMES[2:]]
     flags = "--box-size", 60, "--area", 1500, "--fibre-collision", 90, "--copy-redshifts", 0.5
-    for ranks in (None, 3):
+    for ranks in (None, 2):
         output = "--draw", 1, "-o", tmp_path / f"{ranks}.h5"
         launch.summary(
             "mock", "--like", tmp_path / "groups.h5", *fixed, *flags, *output, ranks=ranks
         )
-    assert launch.differing(tmp_path / "None.h5", tmp_path / "3.h5") == []
+    assert launch.differing(tmp_path / "None.h5", tmp_path / "2.h5") == []

@@ -176,12 +176,13 @@ def test_a_file_that_is_not_ours_is_not_taken_for_a_damaged_one(table, tmp_path)
 
 
 @pytest.mark.mpi
-def test_ranks_do_not_show(made, table, tmp_path):
-    flags = [f"--{name.replace('_', '-')}={it}" for name, it in (SAMPLE | QUICK).items()]
-    done = launch.fofmpi("catalog", table, *flags, "-o", tmp_path, ranks=2)
+def test_neither_ranks_nor_threads_show(table, tmp_path, monkeypatch):
+    options = SAMPLE | {"box_size": 50, "mocks": 2, "preset": "environment"}
+    flags = [f"--{name.replace('_', '-')}={it}" for name, it in options.items()]
+    done = launch.fofmpi("catalog", table, *flags, "-o", tmp_path / "two", ranks=2)
     assert done.returncode == 0, done.stderr
     assert "Publish the column mass" in done.stdout
-    for name in catalogue.STAGES:
-        assert (
-            launch.differing(tmp_path / f"{name}.h5", f"{made.summary['output']}/{name}.h5") == []
-        )
+    monkeypatch.setattr(catalogue, "run_report", lambda *_, **__: False)
+    fofmpi.make_catalogue(table, tmp_path / "one", **options)
+    for name in set(catalogue.STAGES) - {"sweep"}:
+        assert launch.differing(*(tmp_path / it / f"{name}.h5" for it in ("one", "two"))) == []

@@ -75,6 +75,12 @@ cdef inline void absorb(Group *group, const Group *piece) noexcept nogil:
     group.traits |= piece.traits
 
 
+cdef inline int in_scope(const Group *group, int64_t min_members) noexcept nogil:
+    """Whether a score needs the group's mass."""
+    return ((group.size >= min_members) & ~group.traits & FLAGGED
+            & (group.best | group.traits // LEADS_ELIGIBLE))
+
+
 def add_up_pieces(Group[::1] pieces, const int64_t[::1] labels, const int64_t[::1] by_label):
     """Give each piece the totals of all that share its label."""
     cdef Py_ssize_t k
@@ -186,6 +192,52 @@ cdef class Matcher:
             self.state[low] = LISTED | CHANGED
         self.placements.demote(outranked, joined)
 
+    def describe_pieces(self, const int64_t[::1] roots):
+        """Return these trees' totals, and the first member of each, without matching the rest."""
+        cdef Py_ssize_t k
+        for k in range(roots.shape[0]):
+            if self.state[roots[k]] & CHANGED:
+                self.find_match(roots[k])
+                self.state[roots[k]] &= ~CHANGED
+        return self.totals[roots], np.asarray(self.following)[roots]
+
+    cdef void find_match(self, int32_t root) noexcept:
+        cdef Group *group = &self.groups[root]
+        cdef Py_ssize_t k, _, number, seen = 0
+        cdef int32_t node = root
+        for _ in range(group.size):
+            node = self.following[node]
+            number = self.members[seen] = self.true_number[node]
+            seen += self.counted[number] == 0
+            self.counted[number] += 1
+        for k in range(seen):
+            number = self.members[k]
+            if number < self.true_groups.shape[0]:
+                node = self.true_groups[number].start
+                group.match = max(group.match,
+                                  match_key(self.counted[number], self.truth[node].size))
+            self.counted[number] = 0
+
+    def members_of_pieces(self, const int32_t[::1] firsts, const int64_t[::1] sizes):
+        """A piece stays one run of its ring as the tree grows, so it may be of an earlier step."""
+        members = np.empty(np.sum(sizes), np.int32)
+        cdef int32_t[::1] member = members
+        cdef Py_ssize_t k, _, listed = 0
+        cdef int32_t node
+        for k in range(firsts.shape[0]):
+            node = firsts[k]
+            for _ in range(sizes[k]):
+                member[listed], node, listed = node, self.following[node], listed + 1
+        return members
+
+    def are_in_scope(self, const Group[::1] groups):
+        marks = np.empty(groups.shape[0], bool)
+        cdef uint8_t[::1] mark = marks.view(np.uint8)
+        cdef Py_ssize_t k
+        for k in range(groups.shape[0]):
+            mark[k] = in_scope(&groups[k], self.min_members)
+        return marks
+
     def overlap_true_groups(self, const int64_t[::1] shared_roots):
         """Bring overlaps up to date, for the true groups that a changed group has members of."""
         cdef Py_ssize_t i, t, start, stop, listed = 0, touched = 0
@@ -253,23 +305,21 @@ cdef class Matcher:
     def weigh(self, bint all_groups):
         """Weigh the groups that are in scope and have grown, and list those that are led here.
 
-        Return the members of those with a shared root, which the caller must weigh.
+        Those with a shared root are left to the caller.
         """
-        cdef Py_ssize_t k, count, waiting = 0
+        cdef Py_ssize_t k, count
         cdef int32_t[::1] grown = np.empty(self.listed_count + 1, np.int32)
         cdef Py_ssize_t pending = self.sort_out(all_groups, &grown[0])
         cdef int32_t root
         for k in range(0 if self.scales is None else pending):
             root = grown[k]
-            count = self.list_members(root, &self.members[waiting])
-            self.weights[root].size = self.groups[root].size
             if self.state[root] & SHARED:
-                waiting += count
-            else:
-                sort_values(&self.members[waiting], count)
-                self.set_mass(root, self.scales.weigh(&self.points[0, 0], &self.merit[0],
-                                                      &self.members[waiting], count))
-        return np.asarray(self.members)[:waiting] & 0xffffffffLL
+                continue
+            count = self.list_members(root, &self.members[0])
+            self.weights[root].size = self.groups[root].size
+            sort_values(&self.members[0], count)
+            self.set_mass(root, self.scales.weigh(&self.points[0, 0], &self.merit[0],
+                                                  &self.members[0], count))
 
     cdef Py_ssize_t sort_out(self, bint all_groups, int32_t *grown) except -1:
         """List the groups led here, the rich among them, and those to weigh. Count the last."""
@@ -288,9 +338,8 @@ cdef class Matcher:
             if self.state[root] & SHARED:
                 is_led &= group.best == self.merit[self.leader[root]]
             is_rich = group.size >= self.min_members
-            wanted = (is_rich & ~group.traits & FLAGGED
-                      & (group.best | group.traits // LEADS_ELIGIBLE))
-            wanted = (wanted | all_groups) & (self.weights[root].size != group.size)
+            wanted = ((in_scope(group, self.min_members) | all_groups)
+                      & (self.weights[root].size != group.size))
             verdicts[k] = is_led | (is_led & is_rich) << 1 | wanted << 2
         for k in range(self.listed_count):
             root, verdict = listed[k], verdicts[k]
@@ -317,7 +366,7 @@ cdef class Matcher:
         self.mass[root] = mass
         self.weights[root].log_mass, self.weights[root].mass_bin = log_mass, above
 
-    def set_masses(self, const int32_t[::1] roots, const double[::1] masses):
+    def set_masses(self, const int64_t[::1] roots, const double[::1] masses):
         cdef Py_ssize_t k
         for k in range(roots.shape[0]):
             self.set_mass(roots[k], masses[k])

@@ -18,21 +18,22 @@ COINCIDENT_FLAG = 1
 def census(
     groups: Columns, by_size: np.ndarray, galaxies: int, job: Job, by_halo: bool
 ) -> dict[str, Any]:
-    singles, pairs, larger = by_size.tolist()
+    """`groups` and `by_size` are this rank's."""
+    shown = ("group_id", "n_members", "ra", "dec", "z", "sigma_v", "mass_virial", "halo_mass")
+    rows = [np.argmax(groups["n_members"])] if len(groups["n_members"]) else []
+    mine = [{name: groups[name][row].item() for name in shown if name in groups} for row in rows]
+    own = np.array([len(groups["flags"]), np.sum(groups["flags"] & COINCIDENT_FLAG > 0), *by_size])
+    sums, candidates = zip(*job.world.gather((own.tolist(), mine)), strict=True)
+    listed, coincident, singles, pairs, larger = np.sum(sums, axis=0).tolist()
     counts = {
-        "n_groups": job.world.sum(len(groups["group_id"])),
+        "n_groups": listed,
         "n_groups_with_singles": singles + pairs + larger,
         "n_groups_2_or_more": pairs + larger,
         "n_groups_3_or_more": larger,
     }
     if counts["n_groups"] == 0:
         return counts
-    shown = ("group_id", "n_members", "ra", "dec", "z", "sigma_v", "mass_virial", "halo_mass")
-    rows = [np.argmax(groups["n_members"])] if len(groups["n_members"]) else []
-    mine = [{name: groups[name][row].item() for name in shown if name in groups} for row in rows]
-    largest = max(
-        (it for part in job.world.gather(mine) for it in part), key=lambda it: it["n_members"]
-    )
+    largest = max((it for part in candidates for it in part), key=lambda it: it["n_members"])
     members = largest["n_members"]
     if not by_halo and members >= max(PERCOLATED_FRACTION * galaxies, PERCOLATED_MEMBERS):
         job.progress.warn(
@@ -40,7 +41,7 @@ def census(
             "the field of one cluster, that is percolation: shorten the lengths, or check the "
             "density."
         )
-    if coincident := job.world.sum(np.count_nonzero(groups["flags"] & COINCIDENT_FLAG)):
+    if coincident:
         job.progress.warn(
             f"Members have exactly the same position in {coincident:,} of the groups (flag 1). If "
             "the input lists a galaxy twice, remove the copy, which counts as a member."
@@ -52,7 +53,8 @@ def balance(linked: Linked) -> dict[str, float]:
     domain, world = linked.domain, linked.domain.world
     own = domain.route.received - domain.ghost_count
     mine = [own, domain.ghost_count, world.bytes_sent, linked.merge_entries]
-    most, total = world.max(mine), world.sum(mine)
+    of_ranks = np.array(world.gather(mine))
+    most, total = of_ranks.max(axis=0), of_ranks.sum(axis=0)
     return {
         "most_over_mean": most[0] * world.size / total[0],
         "ghost_fraction": total[1] / total[0],

@@ -200,8 +200,7 @@ def _prepare(
 def _move(block: Positions, sample: Sample, route: Route) -> Positions:
     """Send the sample's columns to their domains, and return the galaxies that are now here."""
     columns = sample.columns
-    for name in columns:
-        columns[name] = route.send(columns[name])
+    columns |= route.move(columns)
     lengths = block.link_perp, block.link_par
     perp, par = map(route.send, lengths) if block.own_lengths else lengths
     # Distances are cheaper to work out again than to send.

@@ -46,11 +46,11 @@ def link_domain(domain: Domain, local: Positions) -> Linked:
 
 def merge_pieces(domain: Domain, root: np.ndarray) -> Linked:
     """`root` gives each galaxy the lowest index in its group's piece on this rank."""
-    shared, merger = domain.shared, Merger(domain.world)
+    shared, merger = domain.shared, Merger(domain.shared, domain.world)
     if domain.route.in_place:  # indices are rows
         return Linked(domain, root, root.astype(np.int64), shared.index, 0)
     shared_roots = root[shared.index]
-    merged = np.ascontiguousarray(merger.merge(shared, domain.rows[shared_roots]))
+    merged = merger.merge(domain.rows[shared_roots])
     labels, crosses = label_members(root, domain.rows, shared_roots, merged)
     crosses[shared.index[shared.is_ghost]] = False
     return Linked(domain, root, labels, np.flatnonzero(crosses), merger.most_entries)

@@ -11,7 +11,7 @@ from fofmpi.groups.linking import Linked
 from fofmpi.kernels.members import list_members
 from fofmpi.kernels.properties import Measurer
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank
-from fofmpi.parallel.sorting import Sorter
+from fofmpi.parallel.sorting import sort_rows
 
 # A galaxy's place in its group travels as one row of three: an int32 and two float32.
 ALONE = np.array([1, 0, 0], np.int32).view(np.float32)
@@ -30,11 +30,13 @@ class Recipe:
     from_centre: tuple[str, ...] = ()  # columns of which a group takes its central's value
 
 
-@dataclass(frozen=True)
+@dataclass
 class Measured:
     groups: Columns  # this rank's block of the table, which is sorted by group_id
     places: np.ndarray  # of each galaxy of the domain
-    by_size: np.ndarray  # how many groups in all have one, two, and three or more members
+    by_size: (
+        np.ndarray
+    )  # how many of the groups measured here have one, two, and three or more members
 
 
 def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:
@@ -44,26 +46,27 @@ def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:
     """
     domain, world, crossing = linked.domain, linked.domain.world, linked.crossing
     route = Route(world, hashed_rank(linked.labels[crossing], world))
-    rows = route.send(domain.rows[crossing])
-    order = np.argsort(rows)
-    visitors = {name: route.send(column[crossing])[order] for name, column in local.items()}
-    _, first, group = np.unique(
-        route.send(linked.labels[crossing])[order], return_index=True, return_inverse=True
-    )
+    visitors = {name: column[crossing] for name, column in local.items()}
+    visitors |= {"row": domain.rows[crossing], "label": linked.labels[crossing]}
+    visitors = route.move(visitors)
+    order = np.argsort(visitors["row"])
+    visitors = {name: visitors.pop(name)[order] for name in list(visitors)}
+    rows, labels = visitors.pop("row"), visitors.pop("label")
+    _, first, group = np.unique(labels, return_index=True, return_inverse=True)
     root = first[group].astype(np.int32)
 
     inner = _measure(local, domain.rows, linked.root, linked.root[domain.shared.index], recipe)
     local.clear()
-    outer = _measure(visitors, rows[order], root, root[:0], recipe)
+    outer = _measure(visitors, rows, root, root[:0], recipe)
     inner.places[crossing] = route.send_back(outer.places[np.argsort(order)])
 
-    sorter = Sorter(np.concatenate([inner.groups["group_id"], outer.groups["group_id"]]), world)
-    groups = {}
+    groups = inner.groups
     for name, column in outer.groups.items():
-        # Dropping each column as it goes keeps one copy of the table in memory, not two.
-        own = inner.groups.pop(name)
-        groups[name] = sorter.send(np.concatenate([own, column]) if len(column) else own)
-    return Measured(groups, inner.places, world.sum(inner.by_size + outer.by_size))
+        # Replacing each column in turn keeps one copy of the table in memory, not two.
+        groups[name] = np.concatenate([groups[name], column]) if len(column) else groups[name]
+    return Measured(
+        sort_rows(groups, "group_id", world), inner.places, inner.by_size + outer.by_size
+    )
 
 
 def _measure(

@@ -104,8 +104,8 @@ class HaloSteps:
         if self._marked is not None:
             writer.overlay(self._marked, self._photometric)
             writer.write({"is_photometric": self._marked})
-        for name, column in (found | self._late).items():
-            writer.write({name: route.send_back(column, np.nan if name in found else False)})
+        fills = dict.fromkeys(found, np.nan) | dict.fromkeys(self._late, False)
+        writer.write(route.move_back(found | self._late, fills))
         if self._marked is not None and "p_member" not in found:
             writer.write({"p_member": np.full(len(self._marked), np.nan, np.float32)})
         for name in _ONLY_FOR_MASSES:

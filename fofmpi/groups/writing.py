@@ -73,11 +73,13 @@ class GalaxyWriter:
 def write_results(
     linked: Linked, measured: Measured, min_members: int, galaxies: GalaxyWriter, job: Job
 ) -> Columns:
-    """Return the groups that are listed."""
+    """Return the groups that are listed. The places are used up, to make room for the labels."""
     route, output, groups = linked.domain.route, job.output, measured.groups
     return_freed_memory()
-    galaxies.write({"group_id": route.send_back(linked.labels, -1)})
-    galaxies.write(place_columns(route.send_back(measured.places, LEFT_OUT)))
+    found = {"places": measured.places, "group_id": linked.labels}
+    del measured.places
+    found = route.move_back(found, {"places": LEFT_OUT, "group_id": -1})
+    galaxies.write({"group_id": found.pop("group_id")} | place_columns(found.pop("places")))
     pairs = pair_table(groups)
     del groups["last_row"]
     if min_members > 2:

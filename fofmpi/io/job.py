@@ -55,11 +55,8 @@ class Job:
         }
         result = self.output.finish(format, record)
         run = {"output": result.path, "ranks": self.world.size, "seconds": self.progress.seconds}
-        peak = peak_memory()
-        run |= {
-            "most_memory_bytes": self.world.max(peak),
-            "total_memory_bytes": self.world.sum(peak),
-        }
+        peaks = self.world.gather(peak_memory())
+        run |= {"most_memory_bytes": max(peaks), "total_memory_bytes": sum(peaks)}
         result.summary = plain(result.meta | {"warnings": self.progress.warnings} | summary | run)
         return result
 

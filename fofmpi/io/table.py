@@ -191,12 +191,12 @@ class InputTable:
             raise InputError(f"{self.name}: has no rows.")
         columns = {key: self._join(parts.pop(key), request) for key, request in requests.items()}
         if self.paths:
-            columns = even_out(columns, self.world)
+            columns, starts = even_out(columns, self.world)
         else:
             self._refuse_copies(columns)
-        rows = len(next(iter(columns.values())))
-        require_room(rows)
-        self.first_row = int(self.world.block_starts(rows)[self.world.rank])
+            starts = self.world.block_starts(len(next(iter(columns.values()))))
+        require_room(len(next(iter(columns.values()))))
+        self.first_row = int(starts[self.world.rank])
         return columns
 
     def warn_of_forgiven(self, progress: Progress) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from fofmpi import sky
 from fofmpi.kernels.ghosts import Domains
-from fofmpi.parallel.exchange import Route
-from fofmpi.parallel.sorting import equal_cuts, sample_rows
+from fofmpi.parallel.exchange import Columns, Route
+from fofmpi.parallel.sorting import balanced_cuts, sample_rows
 from fofmpi.parallel.world import World
 
 
@@ -23,9 +23,7 @@ class SharedGalaxies:
     is_ghost: np.ndarray
     owner: np.ndarray
     holders: np.ndarray  # the lowest and the highest rank that holds each
-
-    def take(self, chosen: np.ndarray) -> SharedGalaxies:
-        return SharedGalaxies(*(column.take(chosen, axis=0) for column in vars(self).values()))
+    most: int  # how many there are, at most, on any rank
 
 
 class Domain:
@@ -48,14 +46,14 @@ class Domain:
         deepest pixel, and is a ghost at its own position if that lies elsewhere.
         """
         self.world = world
-        self._first_row = int(world.block_starts(len(ra))[world.rank])
-        self._block_size = len(ra)
+        starts = world.block_starts(len(ra))
+        self._first_row, self._block_size = int(starts[world.rank]), len(ra)
         if world.size == 1:
             owner, ghosts = -np.isnan(distance).view(np.int8), np.empty((0, 2), np.int32)
         else:
-            sample = sample_rows(len(ra), world)
+            sample = sample_rows(len(ra), starts[-1], world)
             sample = sample[~np.isnan(distance[sample])]
-            cuts = equal_cuts(sky.pixels(ra[sample], dec[sample], sky.DEEPEST_ORDER), world)
+            cuts = balanced_cuts(sky.pixels(ra[sample], dec[sample], sky.DEEPEST_ORDER), world)
             longest_par = world.max(np.fmax.reduce(link_par, initial=0.0))
             own_lengths = len(link_perp) == len(ra)
             owner, ghosts = Domains(cuts).place(
@@ -77,11 +75,13 @@ class Domain:
     def ghost_count(self) -> int:
         return int(self.shared.is_ghost.sum())
 
-    def visitors(self) -> np.ndarray:
-        """Mark the galaxies that lie in another rank's part of the sky. This is collective."""
+    def send_marked(self, columns: Columns) -> Columns:
+        """Send the block's columns, and add `is_visitor` for the galaxies that lie in another
+        rank's part of the sky."""
         if self._sky_owner is None:
-            return self.ghosts()
-        return self.route.send(self._sky_owner) != self.world.rank
+            return self.route.send_all(columns) | {"is_visitor": self.ghosts()}
+        local = self.route.send_all(columns | {"is_visitor": self._sky_owner})
+        return local | {"is_visitor": local["is_visitor"] != self.world.rank}
 
     def ghosts(self) -> np.ndarray:
         is_ghost = np.zeros(self.route.received, bool)
@@ -95,10 +95,11 @@ class Domain:
         np.maximum.at(holders[:, 1], which, ghosts[:, 1])
         copies = np.column_stack([which, ghosts[:, 1]]).astype(np.int32)
         route = Route(self.world, owner[galaxies], copies)
-        row = route.send(galaxies.astype(np.int64) + self._first_row)
-        home = route.send(owner[galaxies])
+        rows = galaxies.astype(np.int64) + self._first_row
+        told = route.move({"row": rows, "owner": owner[galaxies], "holders": holders})
+        row, home, holders = told.values()
         index = np.searchsorted(self.rows, row) if self.world.size > 1 else row
-        return SharedGalaxies(index, row, home != self.world.rank, home, route.send(holders))
+        return SharedGalaxies(index, row, home != self.world.rank, home, holders, route.busiest)
 
 
 def _rehomed(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -42,18 +43,14 @@ class Route:
         self._rows = len(owner)
         self.in_place = world.size == 1 and owner.min(initial=0) == 0
         if self.in_place:
-            self.received = len(owner)
+            self.received = self.busiest = len(owner)
             return
         owner = np.ascontiguousarray(owner, np.int32)
         self._order, self._sent = moves.order_by_rank(owner, ghosts, world.size)
         self._leaves_rows = len(self._order) - len(ghosts) < len(owner)
-        self._arriving = self._sent.copy()
-        world.check()
-        if world.size > 1:
-            world.comm.Alltoall(self._sent, self._arriving)
+        self._arriving, self.busiest = world.trade_counts(self._sent)
         self.received = int(self._arriving.sum())
         require_room(self.received)
-        self._busiest = world.max(max(len(self._order), self.received))
 
     def send(self, column: np.ndarray) -> np.ndarray:
         if self.in_place:
@@ -64,7 +61,22 @@ class Route:
         return arrived
 
     def send_all(self, columns: Mapping[str, np.ndarray]) -> Columns:
-        return {name: self.send(column) for name, column in columns.items()}
+        return self.move(dict(columns))
+
+    def move(self, columns: Columns) -> Columns:
+        """As `send_all`, but empty `columns` as they go, so that their memory serves the next."""
+        arrived: Columns = {}
+        for names in self.batches(columns):
+            if len(names) == 1:
+                arrived[names[0]] = self.send(columns.pop(names[0]))
+                continue
+            rows = self._order ^ self._order >> 31  # ghosts stand as ~row
+            packed = np.empty(len(rows), _row_type(columns, names))
+            for name in names:
+                packed[name] = columns.pop(name).take(rows, axis=0)
+            packed = self._swap(packed, self._sent, self._arriving)
+            arrived |= {name: packed[name].copy() for name in names}
+        return arrived
 
     def send_back(self, answers: np.ndarray, fill: Any = 0) -> np.ndarray:
         """Return to each row what its owner says of it, or `fill` if it had no owner."""
@@ -76,13 +88,55 @@ class Route:
         self._exchange(column, np.ascontiguousarray(answers), outward=False)
         return column
 
+    def move_back(self, answers: Columns, fills: Mapping[str, Any] | None = None) -> Columns:
+        """`send_back` for several columns. It empties `answers`, as `move` does."""
+        columns: Columns = {}
+        fills = fills or dict.fromkeys(answers, 0)
+        for names in self.batches(answers):
+            if len(names) == 1:
+                columns[names[0]] = self.send_back(answers.pop(names[0]), fills[names[0]])
+                continue
+            packed = np.empty(self.received, _row_type(answers, names))
+            for name in names:
+                packed[name] = answers.pop(name)
+            packed = self._swap(packed, self._arriving, self._sent)
+            is_own = self._order >= 0
+            for name in names:
+                values = packed[name][is_own]
+                columns[name] = np.full((self._rows, *values.shape[1:]), fills[name], values.dtype)
+                columns[name][self._order[is_own]] = values
+        return columns
+
+    def batches(self, columns: Columns) -> list[list[str]]:
+        """Columns travel together while they fit in one piece. Beyond that, the copying that it
+        takes would cost more than the calls that it saves."""
+        batches: list[list[str]] = []
+        room = -1
+        for name, column in columns.items():
+            needed = self.busiest * _row_bytes(column)
+            if needed > room or self.world.size == 1:
+                batches.append([])
+                room = piece_bytes()
+            batches[-1].append(name)
+            room -= needed
+        return batches
+
+    def _swap(self, packed: np.ndarray, leaving: np.ndarray, coming: np.ndarray) -> np.ndarray:
+        arrived = np.empty(coming.sum(), packed.dtype)
+        source = as_bytes(packed), leaving, np.cumsum(leaving) - leaving
+        target = as_bytes(arrived), coming, np.cumsum(coming) - coming
+        self.world.check()
+        self._all_to_all(source, target, packed.itemsize)
+        return arrived
+
     def _exchange(self, column: np.ndarray, arrived: np.ndarray, outward: bool) -> None:
-        size = column.itemsize * int(np.prod(column.shape[1:]))
-        rounds = max(-(-self._busiest * size // piece_bytes()), 1)
+        size = _row_bytes(column)
+        rounds = max(-(-self.busiest * size // piece_bytes()), 1)
         home, away = as_bytes(column), as_bytes(arrived)
         buffer = np.empty((len(self._order) // rounds + self.world.size) * size, np.uint8)
         pieces = zip(_pieces(self._sent, rounds), _pieces(self._arriving, rounds), strict=True)
         own = slice(self.world.rank, self.world.rank + 1)
+        self.world.check()  # one serves all the pieces, which need no more memory
         for (starts, counts), (far_starts, far_counts) in pieces:
             # Rows that stay on this rank need no buffer.
             staying = away[far_starts[self.world.rank] * size :]
@@ -101,8 +155,7 @@ class Route:
 
     def _all_to_all(self, source: tuple, target: tuple, size: int) -> None:
         """Each side is (bytes, counts, starts), in rows of `size` bytes."""
-        self.world.bytes_sent += int(source[1].sum()) * size
-        self.world.check()
+        self.world.bytes_sent += int(source[1].sum() - source[1][self.world.rank]) * size
         # Counting in rows keeps counts and offsets below 2³¹, which some libraries need.
         row = mpi().BYTE.Create_contiguous(size).Commit()
         self.world.comm.Alltoallv([*source, row], [*target, row])
@@ -130,6 +183,14 @@ def as_bytes(column: np.ndarray) -> np.ndarray:
     return column.reshape(-1).view(np.uint8)
 
 
+def _row_bytes(column: np.ndarray) -> int:
+    return column.itemsize * math.prod(column.shape[1:])
+
+
+def _row_type(columns: Columns, names: list[str]) -> np.dtype:
+    return np.dtype([(name, columns[name].dtype, columns[name].shape[1:]) for name in names])
+
+
 def _pieces(counts: np.ndarray, rounds: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each round moves an equal part of what goes to each rank."""
     starts = np.cumsum(counts) - counts
@@ -147,16 +208,21 @@ def hashed_rank(keys: np.ndarray, world: World) -> np.ndarray:
     return (hashed(keys) * np.uint64(world.size) >> np.uint64(32)).astype(np.int32)
 
 
-def even_out(columns: Columns, world: World) -> Columns:
-    """Give every rank a nearly equal block of the rows, keeping their order."""
+def even_out(columns: Columns, world: World) -> tuple[Columns, np.ndarray]:
+    """Give every rank a nearly equal block of the rows, keeping their order. Return this rank's,
+    and where the blocks start."""
     starts = world.block_starts(len(next(iter(columns.values()))))
     even = starts[-1] * np.arange(world.size + 1) // world.size
     if np.abs(starts - even).max() <= 0.05 * starts[-1] / world.size:
-        return columns
-    return move_blocks(columns, even, world)
+        return columns, starts
+    return _between_blocks(starts, even, world).send_all(columns), even
 
 
 def move_blocks(columns: Columns, new_starts: np.ndarray, world: World) -> Columns:
     starts = world.block_starts(len(next(iter(columns.values()))))
+    return _between_blocks(starts, new_starts, world).send_all(columns)
+
+
+def _between_blocks(starts: np.ndarray, new_starts: np.ndarray, world: World) -> Route:
     counts = np.diff(np.clip(new_starts, starts[world.rank], starts[world.rank + 1]))
-    return Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts)).send_all(columns)
+    return Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts))

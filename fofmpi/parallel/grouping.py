@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fofmpi.parallel.exchange import Route, hashed, hashed_rank
+from fofmpi.parallel.exchange import Columns, Route, hashed, hashed_rank
 from fofmpi.parallel.world import World
 
 
@@ -34,10 +34,20 @@ class Grouping:
 
     def reduce(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
         """The operation must not depend on the order of the rows, as a sum of floats would."""
-        ordered = self._sorted(self._route.send(values))
-        return self._route.send_back(
-            operation.reduceat(ordered, self._starts).take(self._group, axis=0)
-        )
+        return self._route.send_back(self._reduced(operation, self._route.send(values)))
+
+    def reduce_all(self, **asked: tuple[np.ufunc, np.ndarray]) -> Columns:
+        """`reduce` for several columns, which travel together if they are small."""
+        columns = {name: values for name, (_, values) in asked.items()}
+        answers: Columns = {}
+        for names in self._route.batches(columns):
+            arrived = self._route.send_all({name: columns[name] for name in names})
+            reduced = {name: self._reduced(asked[name][0], arrived.pop(name)) for name in names}
+            answers |= self._route.move_back(reduced)
+        return answers
+
+    def _reduced(self, operation: np.ufunc, arrived: np.ndarray) -> np.ndarray:
+        return operation.reduceat(self._sorted(arrived), self._starts).take(self._group, axis=0)
 
     def count(self, marked: np.ndarray) -> np.ndarray:
         groups = self._group.compress(self._route.send(marked))

@@ -2,39 +2,60 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fofmpi.kernels import strips
 from fofmpi.parallel.domains import SharedGalaxies
-from fofmpi.parallel.exchange import as_bytes, piece_bytes
+from fofmpi.parallel.exchange import Route
 from fofmpi.parallel.world import World
 
 ROW, LABEL, FIRST_HOLDER, LAST_HOLDER = range(4)
+FEW_ENTRIES = 1 << 17  # so many in one union-find take under 30 MB
+_LAYER_SHIFT = 48  # above any row
 
 
 class Merger:
-    """Reduces in log P rounds. Each round joins two blocks of ranks, and passes on only the
-    galaxies that a rank outside both also holds, so no rank sees the whole boundary."""
+    """Reduces in at most log₂ P rounds. Each round joins blocks of ranks, as many as a leader can
+    hold at little cost and at least two. It passes on only the galaxies that a rank outside them
+    also holds, so no rank sees the whole of a large boundary."""
 
-    def __init__(self, world: World) -> None:
-        self.world = world
+    def __init__(self, shared: SharedGalaxies, world: World) -> None:
+        self.world, self._shared = world, shared
         self.most_entries = 0  # the largest union-find that this rank has solved
 
-    def merge(self, shared: SharedGalaxies, labels: np.ndarray) -> np.ndarray:
+    def merge(self, labels: np.ndarray) -> np.ndarray:
         """Turn the shared galaxies' lowest rows on this rank into their lowest rows anywhere."""
-        return self._reduce(np.column_stack([shared.row, labels, shared.holders]), 1)
+        return self.merge_layers([(slice(None), labels)])[0]
+
+    def merge_layers(
+        self, layers: Sequence[tuple[np.ndarray | slice, np.ndarray]]
+    ) -> list[np.ndarray]:
+        """Do several merges at once, each of the chosen shared galaxies and their labels.
+
+        A label comes back with its layer in the high bits, so that no two layers share one.
+        """
+        rows, holders = self._shared.row, self._shared.holders
+        entries = np.concatenate(
+            [np.column_stack([rows[chosen], labels, holders[chosen]]) for chosen, labels in layers]
+        )
+        counts = [len(labels) for _, labels in layers]
+        entries[:, : LABEL + 1] |= np.repeat(np.arange(len(layers)) << _LAYER_SHIFT, counts)[
+            :, None
+        ]
+        # Layers have different leaders, so a block may have a rank for each at no cost in memory.
+        ways = max(_ways(self._shared.most), len(layers))
+        return np.split(self._reduce(entries, ways), np.cumsum(counts)[:-1])
 
     def _reduce(self, entries: np.ndarray, span: int) -> np.ndarray:
-        """Ranks that no longer lead a block go through the rounds with no entries."""
-        rank, size = self.world.rank, self.world.size
-        if span >= size:
-            return entries[:, LABEL]
-        leader = rank - span if rank % (2 * span) == span else None
-        follower = rank + span if rank % (2 * span) == 0 and rank + span < size else None
-        arrived = self._pass(entries, leader, follower)
-        if leader is not None:
-            entries = entries[:0]
-        joined = np.concatenate([entries, arrived])
+        """Join the entries within blocks of `span` ranks, and then in larger blocks."""
+        if self.world.size == 1:
+            return entries[:, LABEL].copy()
+        first = self.world.rank // span * span
+        stop = min(first + span, self.world.size)
+        route = Route(self.world, first + (entries[:, ROW] >> _LAYER_SHIFT) % (stop - first))
+        joined = route.send(entries)
         self.most_entries = max(self.most_entries, len(joined))
 
         nodes, ends = np.unique(joined[:, [ROW, LABEL]].T, return_inverse=True)
@@ -43,28 +64,15 @@ class Merger:
         strips.unite_pairs(forest, rows, labels)
         strips.flatten(forest)
         roots = forest[rows]
-        joined[:, LABEL] = nodes[roots]
 
-        still_open = (joined[:, FIRST_HOLDER] < rank) | (joined[:, LAST_HOLDER] >= rank + 2 * span)
-        nodes[roots[still_open]] = self._reduce(joined[still_open], 2 * span)
-        final = nodes[roots]
-        answer = self._pass(final[len(entries) :], follower, leader)
-        return final[: len(entries)] if leader is None else answer
+        if span < self.world.size:
+            joined[:, LABEL] = nodes[roots]
+            still_open = (joined[:, FIRST_HOLDER] < first) | (joined[:, LAST_HOLDER] >= stop)
+            wider = span * _ways(route.busiest)
+            nodes[roots[still_open]] = self._reduce(joined[still_open], wider)
+        return route.send_back(nodes[roots])
 
-    def _pass(self, values: np.ndarray, target: int | None, source: int | None) -> np.ndarray:
-        """Send to `target`, or receive from `source`, or neither."""
-        comm, step = self.world.comm, piece_bytes()
-        outgoing = as_bytes(np.ascontiguousarray(values))
-        self.world.check()
-        if target is not None:
-            comm.send(len(values), target)
-        count = 0 if source is None else comm.recv(source=source)
-        arrived = np.empty((count, *values.shape[1:]), np.int64)
-        self.world.check()
-        if target is not None:
-            self.world.bytes_sent += len(outgoing)
-            for start in range(0, len(outgoing), step):
-                comm.Send(outgoing[start : start + step], target)
-        for start in range(0, arrived.nbytes, step):
-            comm.Recv(as_bytes(arrived)[start : start + step], source)
-        return arrived
+
+def _ways(most: int) -> int:
+    """How many blocks to join, if each has at most so many entries. It is a power of two."""
+    return 1 << max((FEW_ENTRIES // max(most, 1)).bit_length() - 1, 1)

@@ -4,21 +4,48 @@ from __future__ import annotations
 
 import numpy as np
 
-from fofmpi.parallel.exchange import Route
+from fofmpi.parallel.exchange import Columns, Route
 from fofmpi.parallel.world import World
 
 SAMPLE_A_RANK = 1 << 16
+FEW_RANKS = 16
+_MARKS = 150  # of each rank's keys, which balance a few ranks to about 1%
 _WAYS = 16
 
 
-def sample_rows(count: int, world: World) -> np.ndarray:
-    """Rows to balance by. They set only who does the work, never a result."""
-    fraction = SAMPLE_A_RANK * world.size / max(world.sum(count), 1)
+def sample_rows(count: int, total: int, world: World) -> np.ndarray:
+    """Rows to balance by, of `total` on all ranks. They set who does the work, never a result."""
+    return _random_rows(count, SAMPLE_A_RANK * world.size / max(total, 1), world)
+
+
+def _random_rows(count: int, fraction: float, world: World) -> np.ndarray:
     if fraction >= 1:
         return np.arange(count)
     return np.sort(
         np.random.default_rng(world.rank).integers(count or 1, size=int(count * fraction))
     )
+
+
+def balanced_cuts(keys: np.ndarray, world: World) -> np.ndarray:
+    """As `equal_cuts`, but only for sharing out work, and for a few ranks in one call."""
+    return (
+        equal_cuts(keys, world) if world.size > FEW_RANKS else _from_marks(keys, len(keys), world)
+    )
+
+
+def _from_marks(sample: np.ndarray, count: int, world: World) -> np.ndarray:
+    """Each rank shows evenly spaced keys of a sample, which stand for its `count` of keys."""
+    places = (np.arange(_MARKS) + 0.5) * len(sample) / _MARKS
+    marks = np.sort(sample)[places.astype(int)] if len(sample) else sample
+    parts = world.gather((marks.tobytes(), count))
+    marks = np.frombuffer(b"".join(it for it, _ in parts), np.int64)
+    if len(marks) == 0:
+        return np.zeros(world.size - 1, np.int64)
+    order = np.argsort(marks)
+    weights = np.repeat([count for it, count in parts if it], _MARKS)[order]
+    below = np.cumsum(weights) - weights / 2
+    wanted = weights.sum() * np.arange(1, world.size) / world.size
+    return marks[order[np.searchsorted(below[:-1], wanted)]]
 
 
 def equal_cuts(keys: np.ndarray, world: World, parts: int | None = None) -> np.ndarray:
@@ -47,8 +74,12 @@ def route_by_key(keys: np.ndarray, world: World) -> Route:
     if world.size == 1:
         return Route(world, np.zeros(len(keys), np.int8))
     keys = (_as_whole_numbers(keys) if keys.dtype.kind == "f" else keys) >> 2
-    keys -= world.min(keys.min(initial=2**61))
-    cuts = equal_cuts(keys[sample_rows(len(keys), world)], world)
+    if world.size <= FEW_RANKS:
+        sample = keys[_random_rows(len(keys), SAMPLE_A_RANK / max(len(keys), 1), world)]
+        cuts = _from_marks(sample, len(keys), world)
+    else:
+        keys -= world.min(keys.min(initial=2**61))
+        cuts = equal_cuts(keys[sample_rows(len(keys), world.sum(len(keys)), world)], world)
     return Route(world, np.searchsorted(cuts, keys, "right"))
 
 
@@ -84,15 +115,26 @@ def places_in_order(keys: np.ndarray, world: World) -> np.ndarray:
     return sorter.send_back(world.block_starts(sorter.count)[world.rank] + np.arange(sorter.count))
 
 
+def sort_rows(columns: Columns, key: str, world: World) -> Columns:
+    """Sort a table across the ranks, as `Sorter` does. `columns` is emptied as they go."""
+    columns = route_by_key(columns[key], world).move(columns)
+    if (order := _rising_order(columns[key])) is not None:
+        for name, column in columns.items():
+            columns[name] = column.take(order, axis=0)
+    return columns
+
+
+def _rising_order(keys: np.ndarray) -> np.ndarray | None:
+    return None if np.all(keys[1:] >= keys[:-1]) else np.argsort(keys, kind="stable")
+
+
 class Sorter:
     """Sorts rows by a key across the ranks. Equal keys keep their order, on one rank."""
 
     def __init__(self, keys: np.ndarray, world: World) -> None:
         self._route = route_by_key(keys, world)
         arrived = self._route.send(keys)
-        self.count = len(arrived)
-        in_order = np.all(arrived[1:] >= arrived[:-1])
-        self._order = None if in_order else np.argsort(arrived, kind="stable")
+        self.count, self._order = len(arrived), _rising_order(arrived)
 
     def send(self, column: np.ndarray) -> np.ndarray:
         arrived = self._route.send(column)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import pickle
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -15,11 +16,16 @@ from fofmpi.errors import InputError, RunError
 T = TypeVar("T")
 U = TypeVar("U")
 
+NOTE_WORDS = 1020  # of 8 bytes: a roll call of this size still costs little more than its latency
+_FAILED, _TOO_LONG, _NOTE = range(3)
+
 
 class World:
-    """Each collective first asks whether any rank has failed, and raises that rank's error if so.
+    """Each collective is a roll call, which asks whether any rank has failed and raises that
+    rank's error if so. Small values ride in its note, and larger ones follow in a second call.
 
-    A rank that fails answers the next such question (see `enter`), so no rank is left waiting.
+    All roll calls are the same sum of the same length. So a rank that fails can answer the next
+    without knowing what it is for (see `enter`), and no rank is left waiting.
     """
 
     def __init__(self, comm: Any = None) -> None:
@@ -35,17 +41,42 @@ class World:
 
     def check(self, error: Exception | None = None) -> None:
         """Wait for all ranks. If any brings an error, raise the lowest such rank's on all."""
-        if self.size == 1:
-            return
+        if self.size > 1:
+            self._roll_call(error=error)
+
+    def _roll_call(
+        self, data: bytes | None = b"", at: int = 0, error: Exception | None = None
+    ) -> np.ndarray | None:
+        """Put `data` at a word of the note, and return the sum of all ranks' notes, in words.
+
+        A rank whose data are too long gives None, and then all get None.
+        """
+        words = np.zeros(_NOTE + NOTE_WORDS, np.int64)
+        words[_FAILED], words[_TOO_LONG] = error is not None, data is None
+        if data:
+            words[_NOTE + at :].data.cast("B")[: len(data)] = data
+        self._wait(self.comm.Iallreduce(mpi().IN_PLACE, words, mpi().SUM), error)
+        if words[_FAILED]:
+            self._raise_first(error)
+        return None if words[_TOO_LONG] else words[_NOTE:]
+
+    def _raise_first(self, error: Exception | None) -> None:
         lowest = np.array([self.size if error is None else self.rank])
-        self._wait(self.comm.Iallreduce(mpi().IN_PLACE, lowest, mpi().MIN), error)
-        if (failed := int(lowest[0])) == self.size:
-            return
+        self.comm.Allreduce(mpi().IN_PLACE, lowest, mpi().MIN)
+        failed = int(lowest[0])
         shared = self.comm.bcast(_portable(error, failed) if error else None, root=failed)
         if error is not None and self.rank == failed:
             shared = error
         shared.seen_by = self
         raise shared
+
+    def _gather_in_note(self, value: Any) -> list[Any] | None:
+        """Each rank has an equal part of the note. Return None if any needs more."""
+        room = NOTE_WORDS // self.size
+        note = self._roll_call(_pickled(value, room), room * self.rank)
+        if note is None:
+            return None
+        return [pickle.loads(it) for it in note[: room * self.size].reshape(self.size, room)]
 
     def _wait(self, request: Any, error: Exception | None) -> None:
         """Polling lets Python see Ctrl-C, and frees the core where ranks outnumber cores."""
@@ -61,36 +92,80 @@ class World:
         """Add whole numbers. A sum of floats would depend on the rank count, so it is refused."""
         if np.asarray(values).dtype.kind not in "iub":
             raise TypeError("only whole numbers can be summed over ranks")
-        return self._reduce(np.asarray(values, np.int64), "SUM")
+        total = np.array(values, np.int64, order="C")
+        if self.size > 1:
+            flat = total.reshape(-1)
+            note = self._roll_call(flat.tobytes() if len(flat) <= NOTE_WORDS else None)
+            if note is None:
+                self.comm.Allreduce(mpi().IN_PLACE, flat, mpi().SUM)
+            else:
+                flat[:] = note[: len(flat)]
+        return total if total.ndim else total.item()
+
+    def sum_all(self, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """`sum` for each, in one call."""
+        joined = self.sum(np.concatenate([it.reshape(-1) for it in arrays.values()]))
+        parts = np.split(joined, np.cumsum([it.size for it in arrays.values()])[:-1])
+        return {
+            name: it.reshape(arrays[name].shape) for name, it in zip(arrays, parts, strict=True)
+        }
 
     def min(self, values: Any) -> Any:
-        return self._reduce(values, "MIN")
+        return self._extreme(values, np.minimum, "MIN")
 
     def max(self, values: Any) -> Any:
-        return self._reduce(values, "MAX")
+        return self._extreme(values, np.maximum, "MAX")
 
-    def _reduce(self, values: Any, operation: str) -> Any:
+    def span(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """The `min` of one and the `max` of the other, in one call."""
+        lowest, highest = self.max([np.negative(low), high])
+        return (-lowest).tolist(), highest.tolist()
+
+    def _extreme(self, values: Any, choose: np.ufunc, operation: str) -> Any:
         result = np.array(values, order="C")
-        self.check()
         if self.size > 1:
-            self.comm.Allreduce(mpi().IN_PLACE, result.reshape(-1), getattr(mpi(), operation))
+            flat = result.reshape(-1)
+            if (parts := self._gather_in_note(flat.tobytes())) is None:
+                self.comm.Allreduce(mpi().IN_PLACE, flat, getattr(mpi(), operation))
+            else:
+                flat[:] = choose.reduce([np.frombuffer(it, flat.dtype) for it in parts])
         return result if result.ndim else result.item()
 
     def gather(self, value: T) -> list[T]:
         """Give every rank the small value of each."""
-        self.check()
-        return [value] if self.size == 1 else self.comm.allgather(value)
+        if self.size == 1:
+            return [value]
+        return self._gather_in_note(value) or self.comm.allgather(value)
 
     def gather_on_root(self, value: T) -> list[T]:
         """Give the root the value of each rank; the others get an empty list."""
-        self.check()
-        return [value] if self.size == 1 else self.comm.gather(value) or []
+        if self.size == 1:
+            return [value]
+        values = self._gather_in_note(value) or self.comm.gather(value)
+        return values if self.is_root else []
+
+    def trade_counts(self, sent: np.ndarray) -> tuple[np.ndarray, int]:
+        """From how many rows go to each rank, to how many come from each, and the most that any
+        rank sends or receives."""
+        if self.size**2 <= NOTE_WORDS or self.size == 1:
+            table = np.zeros((self.size, self.size), np.int64)
+            table[self.rank] = sent
+            table = self.sum(table)
+            busiest = max(table.sum(axis=0).max(), table.sum(axis=1).max())
+            return table[:, self.rank].copy(), int(busiest)
+        arriving, loads = np.empty_like(sent), np.stack([sent, np.zeros_like(sent)])
+        loads[1, self.rank] = sent.sum()
+        loads = self.sum(loads)
+        self.comm.Alltoall(sent, arriving)
+        return arriving, int(loads.max())
 
     def on_root(self, function: Callable[[], T]) -> T:
         """Call a function on the root alone, and give every rank its result."""
         result: Any = function() if self.is_root else None
-        self.check()
-        return result if self.size == 1 else self.comm.bcast(result)
+        if self.size == 1:
+            return result
+        note = self._roll_call(_pickled(result, NOTE_WORDS) if self.is_root else b"")
+        return self.comm.bcast(result) if note is None else pickle.loads(note.data)
 
     def on_one_thread(self, function: Callable[[], T]) -> T:
         """As `on_root`, for large matrices, whose rounding depends on the number of threads."""
@@ -157,6 +232,12 @@ def enter(comm: Any = None) -> Iterator[World]:
     finally:
         if not nested and world.comm is not None:
             world.comm.Free()
+
+
+def _pickled(value: Any, words: int) -> bytes | None:
+    """None if it takes more than so many words. A pickle marks its own end."""
+    data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    return data if len(data) <= 8 * words else None
 
 
 def _portable(error: Exception, rank: int) -> Exception:

@@ -11,12 +11,13 @@ from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.io.result import Result
 from fofmpi.kernels.matching import TRAITS
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank
-from fofmpi.parallel.sorting import Sorter
+from fofmpi.parallel.sorting import sort_rows
 from fofmpi.quality.estimate_scores import probability_bins, score_estimates
 from fofmpi.quality.example import example_group
 from fofmpi.quality.labelled import read_labelled
 from fofmpi.quality.matching import Matcher, node_order
 from fofmpi.quality.options import EvaluateOptions, ScopeOptions
+from fofmpi.quality.pieces import NONE_CROSS, Pieces, join_pieces
 from fofmpi.quality.scores import as_datasets, bin_datasets, score
 
 
@@ -54,7 +55,11 @@ def score_labels(
         by_root = np.argsort(roots)
         matcher = Matcher(own, order, options, sample.cosmology, world)
         matcher.unite(np.arange(len(piece), dtype=np.int32), roots[piece].astype(np.int32))
-        counts = matcher.match(roots[by_root], labels[by_root], weigh_all=True)
+        crossing = NONE_CROSS
+        if world.size > 1:
+            pieces = Pieces.now_in(matcher, roots[by_root], labels[by_root])
+            (crossing,) = join_pieces([pieces], matcher, weigh_all=True)
+        counts = matcher.match(crossing, weigh_all=True)
         scores = score([counts], matcher.true_multiplicity(), truth, world)
         scores |= score_estimates(matcher, truth, options.min_members)
         scores = {path: values[0] for path, values in scores.items()}
@@ -64,10 +69,7 @@ def score_labels(
             matches = _matches(matcher, options)
             if truth.has_positions:
                 job.output.write_small(example_group(own, matches, sample.cosmology, world))
-            sorter = Sorter(matches["group_id"], world)
-            job.output.write(
-                "groups", {name: sorter.send(it) for name, it in matches.items()}, MATCHES
-            )
+            job.output.write("groups", sort_rows(matches, "group_id", world), MATCHES)
     overall = {
         path.removeprefix("overall/"): it
         for path, it in scores.items()

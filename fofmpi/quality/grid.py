@@ -17,7 +17,7 @@ from fofmpi.io.job import Job
 from fofmpi.kernels import candidates, shells
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.exchange import Columns
-from fofmpi.quality.boundary import Boundary
+from fofmpi.quality.boundary import Boundary, Settled
 from fofmpi.quality.matching import Counts, Matcher, node_order
 from fofmpi.quality.options import ScopeOptions
 from fofmpi.quality.scores import Scores, score
@@ -45,35 +45,41 @@ def score_grid(
             world,
             block["anchor"],
         )
-        local = domain.route.send_all(block) | {"is_visitor": domain.visitors()}
+        local = domain.send_marked(block)
         order = node_order(local, domain.ghosts())
         local = {name: column.take(order) for name, column in local.items()}
         count = len(order) - domain.ghost_count
         own = {name: column[:count] for name, column in local.items()}
         matcher = Matcher(own, order[:count], scope, cosmology, world, domain.ghost_count)
-        boundary = Boundary(domain, order)
     with job.progress.stage("link"):
         links = _useful_links(local, scales.of(local), b_perp, b_par, cosmology)
-        forests = candidates.Forests(links, len(order), len(b_perp), len(b_par))
+        shape = len(b_perp), len(b_par)
+        if len(b_perp) == 1:  # a lone row nests too, and so is taken as one column
+            links["perp"], links["par"], shape = links["par"], 0, shape[::-1]
+        boundary = Boundary(domain, order, links, shape[1])
+        forests = candidates.Forests(links, len(order), *shape)
         del links
     with job.progress.stage("score"):
         true_multiplicity, columns = matcher.true_multiplicity(), []
-        for _ in b_par:
-            cells = _match_column(forests.next_column(), len(b_perp), matcher, boundary)
+        for column in range(shape[1]):
+            forest = forests.next_column()
+            ends = np.searchsorted(forest["perp"], np.arange(1, shape[0], dtype=np.uint16))
+            steps = np.split(forest, ends)
+            cells = _match_column(steps, boundary.settle(column, steps, matcher), matcher)
             columns.append(score(cells, true_multiplicity, truth, world))
-    return {path: np.stack([column[path] for column in columns], axis=1) for path in columns[0]}
+    axis = 0 if len(b_perp) == 1 else 1
+    return {path: np.stack([column[path] for column in columns], axis) for path in columns[0]}
 
 
 def _match_column(
-    forest: np.ndarray, steps: int, matcher: Matcher, boundary: Boundary
+    steps: list[np.ndarray], settled: list[Settled], matcher: Matcher
 ) -> list[Counts]:
     matcher.separate()
-    boundary.start_column(forest)
     cells = []
-    ends = np.searchsorted(forest["perp"], np.arange(1, steps, dtype=np.uint16))
-    for step, links in enumerate(np.split(forest, ends)):
+    for links, cell in zip(steps, settled, strict=True):
         matcher.unite(links["one"], links["other"])
-        cells.append(matcher.match(*boundary.join(matcher, step)))
+        matcher.unite(*cell.bridges)
+        cells.append(matcher.match(cell.crossing))
     return cells
 
 

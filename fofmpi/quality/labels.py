@@ -26,11 +26,14 @@ def lowest_rows(
     if alone_label is not None:
         alone |= _equal_to(labels, alone_label)
     groups, lowest = Grouping(labels[~alone], world), rows.copy()
-    lowest[~alone] = groups.reduce(np.minimum, rows[~alone])
+    found = groups.reduce_all(
+        lowest=(np.minimum, rows[~alone]), size=(np.add, np.ones(np.sum(~alone), np.int64))
+    )
+    lowest[~alone] = found["lowest"]
     if alone_label is None:
-        largest = world.max(groups.count(np.ones(np.sum(~alone), bool)).max(initial=0))
-        counts = world.sum([np.count_nonzero(_equal_to(labels, it)) for it in _USUAL_FOR_ALONE])
-        total = world.sum(len(rows))
+        largest = world.max(found["size"].max(initial=0))
+        own = [np.count_nonzero(_equal_to(labels, it)) for it in _USUAL_FOR_ALONE]
+        total, *counts = world.sum([len(rows), *own])
         for label, count in zip(_USUAL_FOR_ALONE, counts, strict=True):
             # 0 is also the first of numbered groups, so it is doubted only when it stands out.
             if count > 1 and (label < 0 or (count == largest and count > 0.02 * total)):

@@ -1,7 +1,7 @@
 """Match extracted groups with true ones across ranks. `evaluate` and `sweep` both do it here.
 
-Each true group is whole on one rank. An extracted group may lie in pieces on several, and only
-the pieces' totals travel, unless the group must be weighed.
+Each true group is whole on one rank. An extracted group may lie in pieces on several, which
+`pieces.py` adds up beforehand.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 from fofmpi import sky
 from fofmpi.cosmology import Cosmology
 from fofmpi.kernels import matching as kernel
-from fofmpi.parallel.exchange import Columns, Route, hashed_rank
+from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.world import World
 from fofmpi.quality.bins import BINS
 from fofmpi.quality.options import ScopeOptions
@@ -32,6 +32,16 @@ class Counts:
     placements: np.ndarray  # [region, PLACEMENT_NAMES] of unflagged galaxies
     ratio_places: np.ndarray  # the region and the bin in each table, for each of the next
     log_mass_ratios: np.ndarray
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The extracted groups of one matching that have a piece here, and may go on elsewhere."""
+
+    roots: np.ndarray  # of the pieces, rising
+    totals: np.ndarray  # of the whole groups
+    weighed: np.ndarray  # the roots of those whose mass is needed, and new
+    masses: np.ndarray
 
 
 def node_order(columns: Columns, is_ghost: np.ndarray) -> np.ndarray:
@@ -62,22 +72,22 @@ class Matcher:
             "partner": own["leads"] & (own["true_size"] >= scope.min_partner),
             "leads_eligible": own["leads"] & eligible,
         }
-        self._merit, self._points, self._scales = (
+        self.merit, self.points, self.scales = (
             2 * own["place"] + eligible,
             np.empty((0, 4)),
             None,
         )
         if "ra" in own:
-            self._points = np.column_stack([*sky.unit_vectors(own["ra"], own["dec"]), own["z"]])
-            self._scales = kernel.Scales(cosmology.distance_table)
+            self.points = np.column_stack([*sky.unit_vectors(own["ra"], own["dec"]), own["z"]])
+            self.scales = kernel.Scales(cosmology.distance_table)
         nodes = {
-            "merit": self._merit,
+            "merit": self.merit,
             "traits": np.sum(
                 [kernel.TRAITS[name] * has for name, has in traits.items()], axis=0
             ).astype(np.uint8),
             "truth": truth,
             "row_order": row_order.astype(np.int32),
-            "points": self._points,
+            "points": self.points,
         }
         credits = self._credits_alone()
         self._placements = kernel.Placements(credits, self.regions)
@@ -89,7 +99,7 @@ class Matcher:
         )
         sizes = scope.min_members, scope.min_partner
         self.kernel = kernel.Matcher(
-            nodes, ghosts, *sizes, self._scales, BINS.log_mass, self._placements
+            nodes, ghosts, *sizes, self.scales, BINS.log_mass, self._placements
         )
         self.parents = self.kernel.parents  # a forest, with a tree for each extracted group
         self._counter = kernel.Counter(self.kernel, BINS)
@@ -105,20 +115,15 @@ class Matcher:
             self._pieces = None
         self.kernel.unite(nodes, others)
 
-    def match(self, roots: np.ndarray, labels: np.ndarray, weigh_all: bool = False) -> Counts:
-        """The groups that may go on elsewhere have these rising `roots`, and these `labels` on
-        every rank."""
-        if self.world.size == 1:
-            roots = roots[:0]
+    def match(self, crossing: Crossing, weigh_all: bool = False) -> Counts:
+        roots = crossing.roots
         self.kernel.overlap_true_groups(roots)
-        if self.world.size > 1:
-            self._join_pieces(roots, labels)
-            self.kernel.demote_outranked(roots)
+        self._pieces = roots, self.kernel.totals[roots]
+        self.kernel.totals[roots] = crossing.totals
+        self.kernel.demote_outranked(roots)
         self.kernel.match_true_groups()
-        waiting = self.kernel.weigh(weigh_all)
-        if self.world.sum(len(waiting)):
-            label = labels[np.searchsorted(roots, self.parents[waiting])]
-            self.kernel.set_masses(self.parents[waiting], self._weigh_together(waiting, label))
+        self.kernel.weigh(weigh_all)
+        self.kernel.set_masses(crossing.weighed, crossing.masses)
         return self._count()
 
     def true_multiplicity(self) -> np.ndarray:
@@ -135,41 +140,20 @@ class Matcher:
 
     def outcomes_by_galaxy(self) -> Columns:
         """What the last matching made of each own galaxy."""
-        totals = self.kernel.totals[self.parents[: len(self._merit)]]
+        totals = self.kernel.totals[self.parents[: len(self.merit)]]
         return {
-            "is_central": totals["best"] == self._merit,
-            "is_placed": totals["best"] == self.of_true_central(self._merit),
+            "is_central": totals["best"] == self.merit,
+            "is_placed": totals["best"] == self.of_true_central(self.merit),
             "n_members": totals["size"],
         }
 
     def _credits_alone(self) -> np.ndarray:
         """A true group's galaxies are misplaced together, so a jackknife drops them together."""
-        credits = np.empty(len(self._merit), kernel.CREDIT_DTYPE)
+        credits = np.empty(len(self.merit), kernel.CREDIT_DTYPE)
         credits["region"] = self.of_true_central(self.own["region"])
         credits["counts"] = ~self.own["flagged"]
         credits["placed"] = credits["leads"] = self.own["leads"] & ~self.own["flagged"]
         return credits
-
-    def _join_pieces(self, roots: np.ndarray, labels: np.ndarray) -> None:
-        self._pieces = roots, self.kernel.totals[roots]
-        route = Route(self.world, hashed_rank(labels, self.world))
-        pieces, label = route.send(self._pieces[1]), route.send(labels)
-        kernel.add_up_pieces(pieces, label, np.argsort(label))
-        self.kernel.totals[roots] = route.send_back(pieces)
-
-    def _weigh_together(self, nodes: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        assert self._scales is not None
-        route = Route(self.world, hashed_rank(labels, self.world))
-        label, row, merit = route.send(
-            np.column_stack([labels, self.own["row"][nodes], self._merit[nodes]])
-        ).T
-        order = np.lexsort([row, label])
-        _, group, sizes = np.unique(label, return_inverse=True, return_counts=True)
-        starts = np.concatenate([[0], np.cumsum(sizes)])
-        masses = self._scales.weigh_runs(
-            route.send(self._points[nodes]), merit.copy(), order, starts
-        )
-        return route.send_back(masses[group])
 
     def _count(self) -> Counts:
         joint = np.zeros((self.regions, *BINS.joint_shape, len(kernel.COUNTER_NAMES)), np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from fofmpi.io.columns import PROBABILITIES, SCORES, Column
 from fofmpi.io.result import Dataset
 from fofmpi.kernels.matching import COUNTER_NAMES, FRACTION_UNIT
-from fofmpi.parallel.quantiles import jackknife_quantiles
+from fofmpi.parallel.quantiles import quantile_part, quantiles_of_sum
 from fofmpi.parallel.world import World
 from fofmpi.quality.bins import BINS
 from fofmpi.quality.matching import PLACEMENT_NAMES, Counts
@@ -19,16 +19,23 @@ Scores = dict[str, np.ndarray]  # by path, such as "overall/completeness"
 
 _COLUMNS = SCORES | PROBABILITIES
 _COUNTS = ("true_groups", "extracted_groups", "primary_groups")
+_SUMMED = ("outcomes", "true_matches", "extracted_matches", "multiplicity", "placements")
+_QUANTILES = [0.16, 0.5, 0.84]
 
 
 def score(
     cells: Sequence[Counts], true_multiplicity: np.ndarray, truth: Truth, world: World
 ) -> Scores:
     """Score several matchings at once. The first axis of every score runs over them."""
-    outcomes = jackknife_samples([cell.outcomes for cell in cells], world)
-    binned = _fractions(dict(zip(COUNTER_NAMES, np.moveaxis(outcomes, -1, 0), strict=True)))
+    parts = {name: np.array([getattr(it, name) for it in cells]) for name in _SUMMED}
+    parts["true_multiplicity"] = np.array([true_multiplicity] * len(cells))
     if truth.has_masses and truth.has_positions:
-        binned |= _mass_scores(cells, world)
+        parts["mass_ratios"] = _mass_ratio_part(cells, world)
+    sums = world.sum_all(parts)
+    outcomes = _leaving_out(sums["outcomes"])
+    binned = _fractions(dict(zip(COUNTER_NAMES, np.moveaxis(outcomes, -1, 0), strict=True)))
+    if "mass_ratios" in sums:
+        binned |= _mass_scores(sums["mass_ratios"])
     samples = {
         f"{table}/{key}": values[..., bins]
         for table, bins in BINS.tables.items()
@@ -36,20 +43,14 @@ def score(
         if _is_supported(table, key, truth)
     }
     if truth.has_ranking:
-        samples |= _placement_scores(cells, world)
+        samples |= _placement_scores(_leaving_out(sums["placements"]))
     s_score = np.ones(1)
     for side in ("true_matches", "extracted_matches"):
-        groups, matched, galaxies, shared = np.moveaxis(
-            jackknife_samples([getattr(it, side) for it in cells], world), -1, 0
-        )
+        groups, matched, galaxies, shared = np.moveaxis(_leaving_out(sums[side]), -1, 0)
         s_score = s_score * ratio(matched, groups) * ratio(shared, galaxies)
     samples["overall/s_score"] = s_score
-    samples["multiplicity/extracted"] = jackknife_samples(
-        [cell.multiplicity for cell in cells], world
-    )[..., 1:]
-    samples["multiplicity/true"] = jackknife_samples([true_multiplicity] * len(cells), world)[
-        ..., 1:
-    ]
+    samples["multiplicity/extracted"] = _leaving_out(sums["multiplicity"])[..., 1:]
+    samples["multiplicity/true"] = _leaving_out(sums["true_multiplicity"])[..., 1:]
     return with_errors(samples, truth)
 
 
@@ -110,7 +111,10 @@ def _is_supported(table: str, key: str, truth: Truth) -> bool:
 
 def jackknife_samples(by_region: Sequence[np.ndarray], world: World) -> np.ndarray:
     """[cell, sample, ...]: the sums with each region left out in turn, and last with none."""
-    counts = world.sum(by_region)
+    return _leaving_out(world.sum(by_region))
+
+
+def _leaving_out(counts: np.ndarray) -> np.ndarray:
     total = counts.sum(axis=1, keepdims=True)
     return np.concatenate([total - counts, total], axis=1)
 
@@ -138,8 +142,7 @@ def _fractions(counts: dict[str, np.ndarray]) -> Scores:
     return scores
 
 
-def _placement_scores(cells: Sequence[Counts], world: World) -> Scores:
-    totals = jackknife_samples([cell.placements for cell in cells], world)
+def _placement_scores(totals: np.ndarray) -> Scores:
     counts = dict(zip(PLACEMENT_NAMES, np.moveaxis(totals, -1, 0), strict=True))
     galaxies, shared = counts["galaxies"], counts["shared_centrals"]
     true, extracted = counts["true_centrals"], counts["extracted_centrals"]
@@ -153,7 +156,7 @@ def _placement_scores(cells: Sequence[Counts], world: World) -> Scores:
     }
 
 
-def _mass_scores(cells: Sequence[Counts], world: World) -> Scores:
+def _mass_ratio_part(cells: Sequence[Counts], world: World) -> np.ndarray:
     regions = len(cells[0].outcomes)
     places = np.concatenate([cell.ratio_places for cell in cells])
     ratios = np.concatenate([cell.log_mass_ratios for cell in cells])
@@ -167,10 +170,14 @@ def _mass_scores(cells: Sequence[Counts], world: World) -> Scores:
     )
     sets = np.concatenate([first, *in_tables])
     region, ratios = (np.concatenate([it, *map(it.take, counted)]) for it in (region, ratios))
-    found = jackknife_quantiles(
-        sets, region, ratios, (len(cells) * BINS.count, regions), [0.16, 0.5, 0.84], world
+    part = quantile_part(
+        sets, region, ratios, (len(cells) * BINS.count, regions), _QUANTILES, world
     )
-    low, median, high = found.reshape(len(cells), BINS.count, regions + 1, 3).transpose(3, 0, 2, 1)
+    return part.reshape(len(cells), BINS.count, regions + 1, -1)
+
+
+def _mass_scores(summed: np.ndarray) -> Scores:
+    low, median, high = quantiles_of_sum(summed, _QUANTILES).transpose(3, 0, 2, 1)
     spread = (high - low) / 2
     return {
         "mass_bias": median,

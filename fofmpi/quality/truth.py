@@ -99,7 +99,7 @@ def build_truth(
     if footprint is None and scope.edge_margin and "ra" in sample.columns:
         footprint = outline_of(sample)
     given = {name: column[kept] for name, column in (sample.columns | dict(carried)).items()}
-    given = even_out(given | {"row": sample.table.first_row + np.flatnonzero(kept)}, world)
+    given, _ = even_out(given | {"row": sample.table.first_row + np.flatnonzero(kept)}, world)
     columns = {name: given[name] for name in ("row", "ra", "dec", "z", *carried) if name in given}
     rows = columns["row"]
 
@@ -117,13 +117,8 @@ def build_truth(
     columns["true_group"] = lowest_rows(
         given["true_group"], rows, options.true_ungrouped, what, world, progress
     )
-    groups = Grouping(columns["true_group"], world)
-    columns["leads"] = leads = columns["place"] == groups.reduce(np.minimum, columns["place"])
-    columns["true_size"] = groups.count(np.ones(len(rows), bool))
-    columns["true_flagged"] = groups.reduce(np.logical_or, columns["flagged"])
     log_mass = np.log10(given.get("true_mass", np.full(len(rows), np.nan)))
-    columns["true_log_mass"] = groups.from_marked(leads, log_mass)
-    columns["anchor"] = groups.from_marked(leads, columns.pop("pixel", rows))
+    columns |= _of_true_groups(columns, log_mass, columns.pop("pixel", rows), world)
 
     if footprint is None and "ra" in given:
         progress.warn(
@@ -134,6 +129,23 @@ def build_truth(
     record = margins | _check_scope(columns, margins, scope, sample, progress)
     record |= {name: getattr(scope, name) for name in ("min_members", "min_partner", "regions")}
     return Truth(columns, "mass" in given or "mag" in given, "true_mass" in given, record)
+
+
+def _of_true_groups(
+    columns: Columns, log_mass: np.ndarray, pixels: np.ndarray, world: World
+) -> Columns:
+    groups, place = Grouping(columns["true_group"], world), columns["place"]
+    found = groups.reduce_all(
+        best=(np.minimum, place),
+        true_size=(np.add, np.ones_like(place)),
+        true_flagged=(np.logical_or, columns["flagged"]),
+    )
+    found["leads"] = leads = place == found.pop("best")
+    # A sum to which the others add 0 copies the leader's value, bit for bit.
+    found |= groups.reduce_all(
+        true_log_mass=(np.add, leads * log_mass.view(np.int64)), anchor=(np.add, leads * pixels)
+    )
+    return found | {"true_log_mass": found["true_log_mass"].view(np.float64)}
 
 
 def _flags(

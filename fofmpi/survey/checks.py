@@ -37,9 +37,11 @@ class Checker:
     wanted: np.ndarray | None = None
 
     def span(self, values: np.ndarray) -> tuple[float, float]:
-        world, values = self.table.world, self._of_wanted(values)
-        low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-        return world.min(low), world.max(high)
+        return self.table.world.span(*self._own_span(values))
+
+    def _own_span(self, values: np.ndarray) -> tuple[float, float]:
+        values = self._of_wanted(values)
+        return np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
 
     def refuse(self, faulty: np.ndarray, values: np.ndarray, cause: str, *conditions: str) -> None:
         """`conditions` are those of --where that would leave the faulty rows out."""
@@ -62,7 +64,8 @@ class Checker:
         return f'{self.table.name}: column "{self.chosen[role]}" runs from {low:.4g} to {high:.4g}'
 
     def angles(self, ra: np.ndarray, dec: np.ndarray, unit_is_known: bool) -> None:
-        (west, east), (south, north) = self.span(ra), self.span(dec)
+        lows, highs = zip(self._own_span(ra), self._own_span(dec), strict=True)
+        (west, south), (east, north) = self.table.world.span(lows, highs)
         ra_name, dec_name = self.chosen["ra"], self.chosen["dec"]
         if south < -90 or north > 90:
             cause = f'column "{dec_name}" holds {{value}}, beyond ±90°.'

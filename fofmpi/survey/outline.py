@@ -88,8 +88,9 @@ def _thinned(
     ra: np.ndarray, dec: np.ndarray, kept: np.ndarray, most: int, world: World
 ) -> np.ndarray:
     """About `most` directions, on the root. They go by row, so ranks do not affect them."""
-    first_row, stop = world.block_starts(len(ra))[world.rank : world.rank + 2]
-    stride = max(-(-world.sum(np.count_nonzero(kept)) // most), 1)
+    sizes, counts = zip(*world.gather((len(ra), int(np.count_nonzero(kept)))), strict=True)
+    first_row, stop = sum(sizes[: world.rank]), sum(sizes[: world.rank + 1])
+    stride = max(-(-sum(counts) // most), 1)
     runs = np.arange(first_row // stride, -(-stop // stride))
     rows = runs * stride + (hashed(runs) % stride).astype(np.int64) - first_row
     rows = rows[(rows >= 0) & (rows < len(ra))]

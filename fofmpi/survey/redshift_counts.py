@@ -17,7 +17,7 @@ _STEPS, _WIDEST = 48, 300
 def count_redshifts(sample: Sample, volume: float) -> dict[str, Any]:
     """The entries for the record. There are none if the galaxies span no volume."""
     z, world = sample.columns["z"][sample.kept], sample.table.world
-    low, high = world.min(z.min(initial=np.inf)), world.max(z.max(initial=0))
+    low, high = world.span(z.min(initial=np.inf), z.max(initial=0))
     if not (low < high and volume > 0):
         return {}
     steradians = volume / float(sample.cosmology.shell_volume(*sample.z_range()))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -54,6 +54,7 @@ class Sample:
     log_mass: bool
     reading: dict[str, Any]  # how the table was read, for the record
     photometric: np.ndarray | None = None  # rows that are not kept, but have a photometric redshift
+    _extremes: tuple[float, float] | None = field(default=None, init=False)
 
     def distances(self) -> np.ndarray:
         """In Mpc, and NaN for rows that are left out."""
@@ -64,6 +65,7 @@ class Sample:
 
     def keep_only(self, wanted: np.ndarray, cause: str) -> None:
         self.kept &= wanted
+        self._extremes = None
         self.count = self.table.world.sum(np.count_nonzero(self.kept))
         if self.count == 0:
             raise InputError(
@@ -75,10 +77,10 @@ class Sample:
 
     def z_range(self) -> tuple[float, float]:
         """The selection's limits or, where it sets none, the sample's extremes."""
-        z, world = self.columns["z"], self.table.world
-        z = z if self.kept.all() else z[self.kept]
-        low, high = world.min(z.min(initial=np.inf)), world.max(z.max(initial=0))
-        limits = self.selection
+        if self._extremes is None:
+            z = self.columns["z"] if self.kept.all() else self.columns["z"][self.kept]
+            self._extremes = self.table.world.span(z.min(initial=np.inf), z.max(initial=0))
+        (low, high), limits = self._extremes, self.selection
         return low if limits.z_min is None else limits.z_min, limits.z_max or high
 
     def record(self) -> dict[str, Any]:
@@ -152,7 +154,7 @@ def read_sample(
         z = np.where(kept, columns.get("z", 0.1), np.nan)  # without redshifts, it only ranks
         k = columns.get("k", 0)
         columns["mag"] = columns["app_mag"] - modulus(z, cosmology, selection.correction) - k
-    usable = table.world.sum(np.count_nonzero(kept))
+    usable = np.count_nonzero(kept)
     selection.narrow(kept, columns)
     if photometric is not None:
         at = partial(modulus, cosmology=of_magnitudes, k_polynomial=selection.correction)
@@ -160,7 +162,8 @@ def read_sample(
     columns.pop("k", None)
     if not keeps_apparent:
         columns.pop("app_mag", None)
-    if (count := table.world.sum(np.count_nonzero(kept))) == 0:
+    usable, count = table.world.sum([usable, np.count_nonzero(kept)]).tolist()
+    if count == 0:
         limits = ", ".join(f"{k} = {v}" for k, v in selection.record().items() if v is not None)
         cause = f"the selection ({limits}) keeps none" if usable else "none is usable"
         raise InputError(f"{table.name}: has {table.row_count:,} rows, but {cause}.")

@@ -34,6 +34,8 @@ def describe(summary: dict[str, Any]) -> str:
             ("HDF5", "{hdf5}, through h5py {h5py}".format(**summary)),
             ("vectors", ", ".join(summary["instructions"])),
             ("write", summary["write"]),
+            ("locks", summary["locks"]),
+            *(("warning", text) for text in summary["warnings"]),
             *(("problem", text) for text in summary["problems"]),
         ]
     )

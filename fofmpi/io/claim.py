@@ -3,56 +3,20 @@
 from __future__ import annotations
 
 import errno
-import fcntl
+import hashlib
 import os
 import re
 import secrets
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fofmpi.errors import InputError, RunError
+from fofmpi.io.lock import Lock
+from fofmpi.parallel.hosts import count_hosts_that_share
+from fofmpi.parallel.world import World
 
-
-class Lock:
-    """A lock that the system frees when its holder dies."""
-
-    def __init__(self, path: Path, patience: float = 0.0) -> None:
-        """Raise BlockingIOError if another still holds it after `patience` seconds."""
-        deadline = time.monotonic() + patience
-        self.path = path
-        self.is_real = True  # false on a file system without locks
-        while True:
-            self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-            try:
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                os.close(self._descriptor)
-                if time.monotonic() >= deadline:
-                    raise
-                time.sleep(0.02)
-                continue
-            except OSError:
-                self.is_real = False
-            # The last holder may have removed the file between our opening and locking it.
-            with suppress(FileNotFoundError):
-                if os.path.samestat(os.fstat(self._descriptor), path.stat()):
-                    return
-            os.close(self._descriptor)
-
-    def release(self) -> None:
-        self.path.unlink(missing_ok=True)
-        os.close(self._descriptor)
-
-
-def is_locked(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+_LONGEST_STEM = 170  # leaves room for what we and MPI libraries add to a name
 
 
 class Claim:
@@ -61,7 +25,7 @@ class Claim:
     def __init__(self, path: str, overwrite: bool, inputs: Sequence[str] = ()) -> None:
         self.name, self.path = path, Path(os.path.realpath(path))
         self._overwrite = overwrite
-        stem = f".{self.path.name[:200]}"
+        stem = _hidden_stem(self.path.name)
         self.partial = self.path.with_name(f"{stem}.{secrets.token_hex(4)}.partial")
         try:
             if self.path.exists() and not self.path.is_file():
@@ -79,8 +43,9 @@ class Claim:
         except OSError as error:
             cause = "its folder does not exist" if error.errno == errno.ENOENT else error.strerror
             raise InputError(f"{path}: cannot be written: {cause}.") from None
-        if self._lock.is_real:
-            leftover = re.compile(re.escape(stem) + r"\.[0-9a-f]{8}\.partial")
+        # MPI libraries name scratch files after the partial one.
+        leftover = re.compile(re.escape(stem) + r"\.[0-9a-f]{8}\.partial.*")
+        with suppress(OSError):
             for name in filter(leftover.fullmatch, os.listdir(self.path.parent)):  # noqa: PTH208
                 self.path.with_name(name).unlink(missing_ok=True)
 
@@ -90,27 +55,36 @@ class Claim:
 
     def publish(self) -> None:
         self._refuse_existing()
-        self.partial.replace(self.path)
+        try:
+            self.partial.replace(self.path)
+        except FileNotFoundError:
+            raise OSError("its unfinished file was removed, by hand or by another job") from None
 
     def release(self) -> None:
         self.partial.unlink(missing_ok=True)
         self._lock.release()
 
 
+def _hidden_stem(name: str) -> str:
+    """MPI-IO takes only short, plain names."""
+    plain = re.sub(r"[^ -9;-~]", "_", name)[:_LONGEST_STEM]
+    digest = "" if plain == name else f"-{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}"
+    return f".{plain}{digest}"
+
+
 @contextmanager
 def writing(name: str) -> Iterator[None]:
-    """Say plainly why a write failed. h5py raises RuntimeError for some of the system's errors."""
     try:
         yield
-    except RunError:
-        raise
-    except (OSError, RuntimeError) as error:
-        told = re.search(r"errno = (\d+)", str(error))
-        code = int(told[1]) if told else getattr(error, "errno", None)
-        cause = os.strerror(code) if code else str(error)
-        raise RunError(
-            f"{name}: cannot be written: {cause}. Any older file is unchanged."
-        ) from None
+    except OSError as error:
+        raise write_error(name, error) from None
+
+
+def write_error(name: str, error: Exception) -> RunError:
+    """Say plainly why a write failed."""
+    code = getattr(error, "errno", None)
+    cause = os.strerror(code) if code else str(error)
+    return RunError(f"{name}: cannot be written: {cause}. Any older file is unchanged.")
 
 
 @contextmanager
@@ -130,4 +104,18 @@ def make_folder(path: Path) -> Path:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be made a folder: {error.strerror}.") from None
+    return path
+
+
+def make_shared_folder(path: Path, world: World) -> Path:
+    """The root makes it, and it is refused unless every rank sees what is written there."""
+    probe = world.on_root(lambda: make_folder(path).absolute() / f".{secrets.token_hex(4)}.probe")
+    if world.size > 1:
+        try:
+            with writing(str(path)):
+                world.on_root(probe.touch)
+            count_hosts_that_share(probe, str(path), world)
+        finally:
+            if world.is_root:
+                probe.unlink(missing_ok=True)
     return path

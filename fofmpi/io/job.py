@@ -55,6 +55,7 @@ class Job:
         }
         result = self.output.finish(format, record)
         run = {"output": result.path, "ranks": self.world.size, "seconds": self.progress.seconds}
+        run["written_by"] = self.output.written_by
         peak = peak_memory()
         run |= {
             "most_memory_bytes": self.world.max(peak),
@@ -75,6 +76,8 @@ def start_job(
         progress = called.progress(speaks=world.is_root)
         if output is not None:
             _warn_of_suffix(os.fspath(output), progress)
+        for warning in opened.warnings:
+            progress.warn(warning)
         yield Job(world, progress, opened, called)
 
 

@@ -1,7 +1,7 @@
 """All ranks write one HDF5 file at once.
 
-The root lays out contiguous datasets and closes the file. Each rank then writes its own bytes at
-the offsets that HDF5 chose, which works with any build of h5py and with no MPI library.
+The root lays out contiguous datasets. Each rank writes its own bytes at the offsets that HDF5
+chose, and the root writes HDF5's own records last. That works with any build of h5py.
 """
 
 from __future__ import annotations
@@ -9,28 +9,29 @@ from __future__ import annotations
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from fofmpi.errors import InputError, RunError
 from fofmpi.io.claim import Claim, writing
 from fofmpi.io.columns import Column
-from fofmpi.io.raw import flush_to_server, reserve_space, write_at
-from fofmpi.io.result import FORMAT_VERSION, Dataset, Result, read_record
+from fofmpi.io.layout import Layout
+from fofmpi.io.result import FORMAT_VERSION, Dataset, Result
+from fofmpi.io.shared_file import SharedFile, Site
 from fofmpi.parallel.exchange import Columns, as_bytes
+from fofmpi.parallel.hosts import count_hosts_that_share
 from fofmpi.parallel.sorting import Sorter
 from fofmpi.parallel.world import World
 from fofmpi.version import __version__
 
-_SPARE_BYTES = 1 << 18  # for HDF5's own records, since h5py copes badly with a full disk
+_SPARE_BYTES = 1 << 18  # for HDF5's own records
 
 
 class Output:
-    """Keeps this rank's rows in memory. Every method but `put` is collective."""
+    """Keeps this rank's rows in memory. Every method is collective."""
 
     in_memory = True
 
@@ -39,6 +40,11 @@ class Output:
         self._datasets: dict[str, Dataset] = {}
         self._sections: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         self.folder: Path | None = None  # for scratch files
+        self.warnings: list[str] = []
+
+    @property
+    def written_by(self) -> str | None:
+        return None
 
     def expect(self, size: float) -> None:
         """Stop before the work if this many bytes cannot be stored."""
@@ -73,9 +79,15 @@ class Output:
         return int(counts.sum())
 
     def put(self, table: str, start: int, columns: Columns) -> None:
-        """Fill reserved rows, from `start` among this rank's own. They lie in one section."""
+        """Fill reserved rows, from `start` among this rank's own. They lie in one section.
+
+        Ranks may call this unequally often, if they all call `catch_up` after.
+        """
         for name, values in columns.items():
             self._datasets[f"{table}/{name}"].values[start : start + len(values)] = values
+
+    def catch_up(self) -> None:
+        """Keep company with the ranks that have more to put."""
 
     def write_small(self, datasets: Mapping[str, Dataset]) -> None:
         """Add datasets that are the same on every rank."""
@@ -94,66 +106,70 @@ class Output:
 class FileOutput(Output):
     in_memory = False
 
-    def __init__(self, world: World, name: str, partial: Path, claim: Claim | None) -> None:
+    def __init__(
+        self, world: World, name: str, file: SharedFile, claim: Claim | None, layout: Layout | None
+    ) -> None:
+        """Only the root has a claim and a layout."""
         super().__init__(world)
-        self._name, self._partial, self._claim = name, partial, claim
+        self._name, self._file, self._claim, self._layout = name, file, claim, layout
         self._offsets: dict[str, int] = {}
-        self.folder = partial.parent
+        self.folder, self.warnings = file.path.parent, file.warnings
+
+    @property
+    def written_by(self) -> str:
+        return self._file.way
 
     def reserve(
         self, table: str, like: Columns, described: Mapping[str, Column], *rows: int
     ) -> None:
         total = self._place_sections(table, rows)
+        self._file.prepare_for_columns()
 
         def lay_out() -> dict[str, int]:
-            with self._opened(total * sum(values.itemsize for values in like.values())) as file:
-                return {
-                    name: _allocate(
-                        file, f"{table}/{name}", (total,), values.dtype, described[name]
-                    )
-                    for name, values in like.items()
-                }
+            assert self._layout is not None
+            self._require_space(total * sum(it.itemsize for it in like.values()), RunError)
+            offsets = {
+                f"{table}/{name}": self._layout.leave_room(
+                    f"{table}/{name}", total, values.dtype, described[name]
+                )
+                for name, values in like.items()
+            }
+            self._file.extend(self._layout.size)
+            return offsets
 
-        for name, offset in self.world.on_root(lay_out).items():
-            self._offsets[f"{table}/{name}"] = offset
+        self._offsets |= self.world.on_root(lay_out)
 
     def put(self, table: str, start: int, columns: Columns) -> None:
         ends, leads = self._sections[table]
         start += int(leads[np.searchsorted(ends[:-1], start, "right")])
-        with writing(self._name):
-            for name, values in columns.items():
-                offset = self._offsets[f"{table}/{name}"] + start * values.itemsize
-                write_at(self._partial, as_bytes(np.ascontiguousarray(values)), offset)
+        self._file.write(
+            (
+                self._offsets[f"{table}/{name}"] + start * values.itemsize,
+                as_bytes(np.ascontiguousarray(values)),
+            )
+            for name, values in columns.items()
+        )
+
+    def catch_up(self) -> None:
+        self._file.catch_up()
 
     def write_small(self, datasets: Mapping[str, Dataset]) -> None:
-        """These too are written raw, since h5py only logs a failed write of buffered data."""
-        self.world.check()
-        if not self.world.is_root:
-            return
-        arrays = {path: np.array(it.values, order="C") for path, it in datasets.items()}
-        offsets = {}
-        with self._opened(sum(it.nbytes + 1024 for it in arrays.values())) as file:
-            for path, values in arrays.items():
-                column = datasets[path].column
-                offsets[path] = _allocate(file, path, values.shape, values.dtype, column)
-        with writing(self._name):
-            for path, values in arrays.items():
-                write_at(self._partial, as_bytes(values), offsets[path])
+        if self._layout is not None:
+            for path, dataset in datasets.items():
+                self._layout.add(path, np.asarray(dataset.values), dataset.column)
 
     def finish(self, format: str, record: Mapping[str, Any]) -> Result:
         def publish() -> tuple[dict[str, Any], str]:
-            assert self._claim is not None
-            with self._opened(0) as file:
-                file.attrs.update(_root_attributes(format, record))
-                stored = read_record(file)
+            assert self._claim is not None and self._layout is not None
+            stored = self._layout.finish(_root_attributes(format, record))
+            self._file.extend(self._layout.size)
+            self._file.complete(self._layout.pieces())
             with writing(self._name):
                 self._claim.publish()
             return stored, str(self._claim.path)
 
-        self.world.check()
-        with writing(self._name):
-            flush_to_server(self._partial)
-        self.world.check()
+        self._file.settle()
+        self._file.close_together()
         stored, path = self.world.on_root(publish)
         return Result(stored, path=path)
 
@@ -161,24 +177,14 @@ class FileOutput(Output):
         self.world.on_root(lambda: self._require_space(size, InputError))
 
     def _require_space(self, size: float, error: type[Exception]) -> None:
-        needed, free = size + _SPARE_BYTES, shutil.disk_usage(self._partial.parent).free
+        with writing(self._name):
+            needed, free = size + _SPARE_BYTES, shutil.disk_usage(self._file.path.parent).free
         if free < needed:
             raise error(
                 f"{self._name}: cannot be written: the disk is too full. It needs "
                 f"{needed / 1e6:,.1f} MB more, and {free / 1e6:,.1f} MB are free. Any older file "
                 "is unchanged."
             )
-
-    @contextmanager
-    def _opened(self, bytes_to_come: int) -> Iterator[h5py.File]:
-        with writing(self._name):
-            self._require_space(bytes_to_come, RunError)
-            mode = "r+" if self._partial.exists() else "w"
-            with h5py.File(
-                self._partial, mode, libver="v108", locking=False, track_order=True
-            ) as file:
-                yield file
-            reserve_space(self._partial)
 
 
 @contextmanager
@@ -189,38 +195,45 @@ def open_output(
     if path is None:
         yield Output(world)
         return
-    name = os.fspath(path)
-    claim = Claim(name, overwrite, inputs) if world.is_root else None
+    name, file = os.fspath(path), None
     try:
-        partial = world.on_root(lambda: claim.partial)  # type: ignore[union-attr]
-        yield FileOutput(world, name, partial, claim)
-    finally:
-        if claim is not None:
-            claim.release()
+        with ExitStack() as held:
+            claim = layout = None
+            if world.is_root:
+                claim = Claim(name, overwrite, inputs)
+                held.callback(claim.release)
+                layout = Layout()
+                held.callback(layout.close)
+            file = _shared_file(name, claim, world)
+            held.callback(file.close_alone)
+            yield FileOutput(world, name, file, claim, layout)
+    except Exception as error:
+        if file is None:
+            raise
+        # Closing is collective, so the ranks must first know that they are leaving.
+        try:
+            if getattr(error, "seen_by", None) is not world:
+                world.check(error)
+            raise
+        except Exception:
+            file.close_together()
+            raise
 
 
-def _allocate(
-    file: h5py.File, path: str, shape: tuple[int, ...], dtype: np.dtype, column: Column
-) -> int:
-    """Make room for a dataset, and return the byte at which it starts."""
-    table, _, name = path.rpartition("/")
-    if table and table not in file:
-        file.create_group(table, track_order=True)
-    group = file[table or "/"]
-    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    layout.set_obj_track_times(False)
-    # The high-level call would ignore this layout for a single value.
-    space = h5py.h5s.create_simple(shape) if shape else h5py.h5s.create(h5py.h5s.SCALAR)
-    stored = h5py.h5t.py_create(_stored_type(dtype), logical=True)
-    dataset = h5py.Dataset(h5py.h5d.create(group.id, name.encode(), stored, space, dcpl=layout))
-    dataset.attrs.update(unit=column.unit, description=column.description)
-    return int(dataset.id.get_offset()) if dataset.size else 0
+def _shared_file(name: str, claim: Claim | None, world: World) -> SharedFile:
+    def examine() -> tuple[Path, Path | None, Site]:
+        assert claim is not None
+        probe = claim.partial.with_suffix(".partial.probe") if world.size > 1 else None
+        with writing(name):
+            if probe:
+                held.callback(probe.unlink, missing_ok=True)
+                probe.touch()
+            return claim.partial, probe, Site.examine(probe)
 
-
-def _stored_type(dtype: np.dtype) -> np.dtype:
-    return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
+    with ExitStack() as held:
+        partial, probe, site = world.on_root(examine)
+        hosts = count_hosts_that_share(probe, name, world) if probe else 1
+    return SharedFile(name, partial, site, hosts, world)
 
 
 def _root_attributes(format: str, record: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,4 @@
-"""Write bytes into a file that other ranks are writing too.
-
-These are plain system calls rather than MPI-IO, so that every failure is reported with its cause,
-and so that a serial run takes the same path with no MPI library.
-"""
+"""Write bytes, by plain system calls, into a file that other ranks are writing too."""
 
 from __future__ import annotations
 
@@ -11,6 +7,7 @@ import errno
 import fcntl
 import mmap
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,39 +15,81 @@ import numpy as np
 
 from fofmpi.parallel.exchange import piece_bytes
 
+Piece = tuple[int, np.ndarray]  # bytes, after their offset in the file
+
 _MADV_HUGEPAGE, _MADV_POPULATE_WRITE = 14, 23  # Linux's numbers
 
 
-def reserve_space(path: Path) -> None:
-    """Find a full disk or quota now. os.posix_fallocate would crawl where it has to emulate."""
-    if fallocate := getattr(ctypes.CDLL(None, use_errno=True), "fallocate64", None):
-        with path.open("r+b") as file:
-            size = ctypes.c_int64(path.stat().st_size)
-            failed = fallocate(file.fileno(), 0, ctypes.c_int64(0), size)
-        if failed and (code := ctypes.get_errno()) in (errno.ENOSPC, errno.EDQUOT):
-            raise OSError(code, os.strerror(code))
+class DirectWriter:
+    """One rank's hold on the file. It never waits for another rank, and needs no MPI library."""
 
+    def __init__(self, path: Path, create: bool = False, locks_ranges: bool = False) -> None:
+        """On NFS, `locks_ranges` keeps two hosts from writing back each other's part of a page."""
+        self._descriptor = os.open(path, os.O_RDWR | (os.O_CREAT | os.O_EXCL) * create, 0o666)
+        self._is_local, self._locks_ranges = _is_on_local_disk(self._descriptor), locks_ranges
 
-def write_at(path: Path, data: np.ndarray, offset: int) -> None:
-    if len(data) == 0:
-        return
-    with path.open("r+b", buffering=0) as file:
-        descriptor, done, window = file.fileno(), 0, piece_bytes()
-        if not (is_local := _is_on_local_disk(descriptor)):
-            # On NFS, a lock keeps two nodes from writing back each other's part of a shared page.
-            with suppress(OSError):
-                fcntl.lockf(file, fcntl.LOCK_EX, len(data), offset)
-        write = _write_without_queueing if is_local and 4 * len(data) >= window else os.pwrite
+    def extend(self, size: int) -> None:
+        """Find a full disk or quota now. os.posix_fallocate would crawl where it has to emulate."""
+        os.ftruncate(self._descriptor, size)
+        if fallocate := getattr(ctypes.CDLL(None, use_errno=True), "fallocate64", None):
+            failed = fallocate(self._descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size))
+            if failed and (code := ctypes.get_errno()) in (errno.ENOSPC, errno.EDQUOT):
+                raise OSError(code, os.strerror(code))
+
+    def write(self, pieces: Iterable[Piece]) -> None:
+        for offset, data in pieces:
+            locks = self._locks_ranges and len(data) > 0
+            if locks:
+                fcntl.lockf(self._descriptor, fcntl.LOCK_EX, len(data), offset)
+            try:
+                self._write_at(offset, data)
+            finally:
+                if locks:
+                    fcntl.lockf(self._descriptor, fcntl.LOCK_UN, len(data), offset)
+
+    def catch_up(self) -> None:
+        """No rank waits for this one."""
+
+    def flush(self) -> None:
+        flush_to_server(self._descriptor)
+
+    def start_reading(self) -> None:
+        """Forget this host's cache, so that what is read is what the server holds."""
+        if hasattr(os, "posix_fadvise") and not self._is_local:
+            os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def read(self, offset: int, data: np.ndarray) -> None:
+        done = 0
+        while count := os.preadv(self._descriptor, [data[done:].data], offset + done):
+            done += count
+
+    def close(self) -> None:
+        with suppress(OSError):  # a file that is to be kept was flushed before
+            os.close(self._descriptor)
+
+    def _write_at(self, offset: int, data: np.ndarray) -> None:
+        done, window = 0, piece_bytes()
+        shares = self._is_local and not self._locks_ranges and 4 * len(data) >= window
+        write = _write_without_queueing if shares else os.pwrite
         while done < len(data):
             piece = data[done : done + window - (offset + done) % window]
-            done += write(descriptor, piece.data, offset + done)
+            done += write(self._descriptor, piece.data, offset + done)
 
 
-def flush_to_server(path: Path) -> None:
+def flush_to_server(descriptor: int) -> None:
     """A network file system may lose, or refuse, what a node still holds in its cache."""
-    with path.open("r+b", buffering=0) as file:
-        if not _is_on_local_disk(file.fileno()):
-            os.fsync(file.fileno())
+    if not _is_on_local_disk(descriptor):
+        os.fsync(descriptor)
+
+
+def why_no_locks(path: Path) -> str | None:
+    """The system's reason for refusing to lock part of this file, if it does."""
+    with path.open("r+b") as file:
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1)
+        except OSError as error:
+            return error.strerror
+    return None
 
 
 def _is_on_local_disk(descriptor: int) -> bool:

@@ -50,6 +50,7 @@ def write_rows(
         counts += census.counts
         groups_before += len(cone.copies) * cone.box_rows
         cone.release()
+    output.catch_up()
     return counts, far
 
 

@@ -15,7 +15,7 @@ from fofmpi.errors import InputError
 from fofmpi.groups.calibration import Calibration
 from fofmpi.groups.find import read_survey
 from fofmpi.groups.options import LENGTHS, FindOptions
-from fofmpi.io.claim import make_folder
+from fofmpi.io.claim import make_shared_folder
 from fofmpi.io.export import export
 from fofmpi.io.job import Job, plain, start_job
 from fofmpi.io.result import Result, input_paths, open_ours, read_as
@@ -73,7 +73,7 @@ def make_catalogue(
             finding, notes = _completed(table, finding, replace(job, progress=once))
             digests = world.on_root(lambda: _file_digests(sources, finding.get("mask")))
             unique = "" if all(inputs) else world.on_root(lambda: uuid.uuid4().hex)
-        world.on_root(lambda: mark_of(make_folder(folder) / "groups.h5").touch())
+        world.on_root(mark_of(make_shared_folder(folder, world) / "groups.h5").touch)
 
         plan = Chain(folder, digests, unique, overwrite, once, job)
         stages = plan.run(table, finding, chain, notes)

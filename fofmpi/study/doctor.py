@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fcntl
 import os
 import platform
 import shutil
@@ -9,6 +10,7 @@ import socket
 import subprocess
 import sys
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +18,21 @@ import h5py
 import numpy as np
 
 from fofmpi.errors import InputError, RunError
-from fofmpi.io.claim import Lock
 from fofmpi.io.columns import Column
+from fofmpi.io.lock import is_flocked
 from fofmpi.io.output import open_output
 from fofmpi.kernels.strips import instruction_set
+from fofmpi.parallel.hosts import listed
 from fofmpi.parallel.launch import LIBRARY_PROBE, NO_LIBRARY, launched_size, library_name
 from fofmpi.parallel.world import World, enter
 from fofmpi.version import __version__
 
 _ROWS_A_RANK = 1001
+_CHOOSE_ANOTHER = "Choose a folder that every node can see and write."
+_WEAK_LOCKS = (
+    "its file locks do not hold between nodes. fofmpi keeps its own jobs apart without them, but "
+    "other programs may not. On Lustre, ask for the flock mount option."
+)
 
 
 def examine(folder: str = ".", comm: Any = None) -> dict[str, Any]:
@@ -44,10 +52,10 @@ def examine(folder: str = ".", comm: Any = None) -> dict[str, Any]:
             "instructions": sorted(set(world.gather(instruction_set()))),
         }
         try:
-            found["write"] = _try_write(Path(folder), world, problems)
+            found |= _try_write(Path(folder), world)
         except (InputError, RunError) as error:
-            found["write"] = "failed"
-            problems.append(f"{error} Choose a folder that every node can see and write.")
+            found |= {"write": "failed", "written_by": None, "locks": None, "warnings": []}
+            problems.append(f"{str(error).splitlines()[0]} {_CHOOSE_ANOTHER}")
         return found | {"problems": problems}
 
 
@@ -75,24 +83,44 @@ def _launcher(library: str | None, problems: list[str]) -> str:
     return f"none; the PATH has {path}"
 
 
-def _try_write(folder: Path, world: World, problems: list[str]) -> str:
+def _try_write(folder: Path, world: World) -> dict[str, Any]:
     path = world.on_root(lambda: folder / f".fofmpi-doctor-{os.urandom(4).hex()}.h5")
     rows = world.rank * _ROWS_A_RANK + np.arange(_ROWS_A_RANK)
-    with enter(world), open_output(path, False, [], world) as output:
-        output.write("test", {"row": rows}, {"row": Column("", "row")})
-        result = output.finish("fofmpi test", {})
+    with enter(world), ExitStack() as held:
+        with open_output(path, False, [], world) as output:
+            output.write("test", {"row": rows}, {"row": Column("", "row")})
+            result = output.finish("fofmpi test", {})
+        if world.is_root:
+            held.callback(path.unlink)
+        written = np.arange(world.size * _ROWS_A_RANK)
+        if not world.on_root(lambda: np.array_equal(result.datasets["test/row"].values, written)):
+            raise RunError(f"{folder}: what the ranks wrote together did not read back.")
+        locks, hold = _try_locks(path, world)
+    way = "through MPI-IO" if output.written_by == "mpi" else "directly"
+    return {
+        "write": f"all ranks wrote one file in {folder} {way}, and it read back",
+        "written_by": output.written_by,
+        "locks": locks,
+        "warnings": [] if hold else [f"{folder}: {_WEAK_LOCKS}"],
+    }
 
-    def read_back() -> tuple[bool, bool]:
-        values, lock = result.datasets["test/row"].values, Lock(path)
-        lock.release()  # which removes the file
-        return np.array_equal(values, np.arange(world.size * _ROWS_A_RANK)), lock.is_real
 
-    intact, locks = world.on_root(read_back)
-    if not intact:
-        raise RunError(f"{folder}: what the ranks wrote together did not read back.")
-    if not locks:
-        problems.append(
-            f"{folder} has no file locks, so two jobs could work on one output. On Lustre, ask for "
-            "the flock mount option."
-        )
-    return f"all ranks wrote one file in {folder}, and it read back"
+def _try_locks(path: Path, world: World) -> tuple[str, bool]:
+    """What becomes of the root's lock on the other ranks, and whether that is as it should be."""
+
+    def lock() -> str | None:
+        try:
+            fcntl.flock(held.enter_context(path.open("r+b")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.strerror
+        return None
+
+    with ExitStack() as held:
+        if refusal := world.on_root(lock):
+            return f"none ({refusal})", False
+        views = world.gather((socket.gethostname(), is_flocked(path)))
+    if blind := [host for host, sees in views if not sees]:
+        return f"one taken on {views[0][0]} does not hold on {listed(blind)}", False
+    if len({host for host, _ in views}) == 1:
+        return "hold on this host; put ranks on two to try them between hosts", True
+    return "hold between hosts", True

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from fofmpi.errors import InputError, RunError
-from fofmpi.io.claim import Lock, make_folder
+from fofmpi.io.claim import make_folder, make_shared_folder
 from fofmpi.io.job import Job, plain, start_job
+from fofmpi.io.lock import Lock
 from fofmpi.io.result import read
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
@@ -48,7 +49,8 @@ def run_study(
         first, step = _parse_part(part)
         settings = world.on_root(lambda: load_study(study))
         realisations = list(plan(settings, folder, world.on_root(lambda: digest_files(settings))))
-        world.on_root(lambda: save_plan(make_folder(folder), realisations))
+        make_shared_folder(folder, world)
+        world.on_root(lambda: save_plan(folder, realisations))
         mine = realisations[first::step]
         outcomes = _share_among_teams(mine, ranks_needed(settings), overwrite, job)
         summary: dict[str, Any] = {
@@ -92,6 +94,8 @@ def _share_among_teams(
 ) -> list[Outcome]:
     """Small realisations run side by side, and one that needs many ranks takes the whole world."""
     world = job.world
+    # NFS remembers for a while that a name was missing, so no rank may look before it is made.
+    world.on_root(lambda: len([make_folder(it.folder) for it in realisations]))
     done = world.gather(
         [not redo and it.is_done() for it in realisations[slice(*world.share(len(realisations)))]]
     )
@@ -119,7 +123,7 @@ def _run_realisation(
         with enter(team):
             if team.is_root:
                 with suppress(BlockingIOError):
-                    lock = Lock(make_folder(realisation.folder) / LOCK, patience=0.2)
+                    lock = Lock(realisation.folder / LOCK, patience=0.2)
                     (realisation.folder / FAILURE).unlink(missing_ok=True)
             if not team.sum(lock is not None):
                 return outcome

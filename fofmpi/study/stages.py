@@ -91,7 +91,12 @@ class Realisation:
         return f"{self.box}/{self.folder.name}"
 
     def is_done(self) -> bool:
-        return all(stored_digest(stage.path) == stage.digest for stage in self.stages.values())
+        """The folder is listed, since a host that looks for a missing file may not see it come."""
+        present = set(self.folder.iterdir())
+        return all(
+            stage.path in present and stored_digest(stage.path) == stage.digest
+            for stage in self.stages.values()
+        )
 
 
 def digest_file(path: str) -> str:

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from fofmpi.errors import InputError
-from fofmpi.io.claim import is_locked, writing
+from fofmpi.io.claim import writing
+from fofmpi.io.lock import is_locked
 from fofmpi.study.stages import Realisation, stored_digest
 
 PLAN, LOCK, FAILURE = "plan.json", ".running", "failed.txt"

@@ -18,5 +18,7 @@ def test_bytes_land_at_their_offset_alone(tmp_path, monkeypatch, piece, another_
         monkeypatch.setattr(fcntl, "lockf", busy)
     path, data = tmp_path / "file", np.random.default_rng(0).integers(1, 256, 150_001, np.uint8)
     path.write_bytes(bytes(160_000))
-    raw.write_at(path, data, 777)
+    writer = raw.DirectWriter(path)
+    writer.write([(777, data)])
+    writer.close()
     assert path.read_bytes() == bytes(777) + data.tobytes() + bytes(160_000 - 777 - len(data))

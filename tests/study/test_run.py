@@ -9,7 +9,7 @@ import pytest
 
 import fofmpi
 from fofmpi.cli.run import describe
-from fofmpi.io.claim import Lock
+from fofmpi.io.lock import Lock
 from fofmpi.study.settings import load_study
 from fofmpi.study.stages import plan
 

@@ -1,0 +1,124 @@
+"""Lay out an HDF5 file in memory, leaving room for the columns that the ranks will write.
+
+HDF5 never touches the disk, so any build of h5py serves, and none meets a full disk.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+from fofmpi.io.columns import Column
+from fofmpi.io.raw import Piece
+from fofmpi.io.result import read_record
+
+_PAGE = 1 << 14
+
+
+class Layout:
+    def __init__(self) -> None:
+        self._bytes = _SparseBytes()
+        self._file = h5py.File(self._bytes, "w", libver="v108", track_order=True)
+        self._rooms: list[tuple[int, int]] = []
+
+    @property
+    def size(self) -> int:
+        """The bytes that are known to be in the file so far."""
+        return max([self._bytes.size, *(end for _, end in self._rooms)])
+
+    def leave_room(self, path: str, rows: int, dtype: np.dtype, column: Column) -> int:
+        """Return the byte at which the column starts."""
+        start = self._allocate(path, (rows,), dtype, column)
+        if rows:
+            self._rooms.append((start, start + rows * dtype.itemsize))
+        return start
+
+    def add(self, path: str, values: np.ndarray, column: Column) -> None:
+        start = self._allocate(path, values.shape, values.dtype, column)
+        self._bytes.write_at(start, values.tobytes())
+
+    def finish(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the attributes as a reader will find them."""
+        self._file.attrs.update(attributes)
+        stored = read_record(self._file)
+        self.close()
+        return stored
+
+    def close(self) -> None:
+        self._file.close()
+
+    def pieces(self) -> Iterator[Piece]:
+        """All of the finished file that lies around the rooms."""
+        start = 0
+        for end, following in [*sorted(self._rooms), (self.size, self.size)]:
+            data = np.zeros(end - start, np.uint8)
+            self._bytes.seek(start)
+            self._bytes.readinto(data)
+            yield start, data
+            start = following
+
+    def _allocate(self, path: str, shape: tuple[int, ...], dtype: np.dtype, column: Column) -> int:
+        table, _, name = path.rpartition("/")
+        if table and table not in self._file:
+            self._file.create_group(table, track_order=True)
+        group = self._file[table or "/"]
+        layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        layout.set_obj_track_times(False)
+        # The high-level call would ignore this layout for a single value.
+        space = h5py.h5s.create_simple(shape) if shape else h5py.h5s.create(h5py.h5s.SCALAR)
+        stored = h5py.h5t.py_create(_stored_type(dtype), logical=True)
+        dataset = h5py.Dataset(h5py.h5d.create(group.id, name.encode(), stored, space, dcpl=layout))
+        dataset.attrs.update(unit=column.unit, description=column.description)
+        return int(dataset.id.get_offset()) if dataset.size else 0
+
+
+def _stored_type(dtype: np.dtype) -> np.dtype:
+    return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
+
+
+class _SparseBytes(io.RawIOBase):
+    """A file in memory that holds only the pages that were written."""
+
+    def __init__(self) -> None:
+        self.size = self._position = 0
+        self._pages: dict[int, bytearray] = {}
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+    def write(self, data: Any) -> int:
+        count = self.write_at(self._position, data)
+        self._position += count
+        return count
+
+    def write_at(self, offset: int, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        for page, within, part in _spans(offset, len(view)):
+            self._pages.setdefault(page, bytearray(_PAGE))[within] = view[part]
+        self.size = max(self.size, offset + len(view))
+        return len(view)
+
+    def readinto(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        for page, within, part in _spans(self._position, len(view)):
+            view[part] = self._pages.get(page, bytes(_PAGE))[within]
+        self._position += len(view)
+        return len(view)
+
+
+def _spans(offset: int, count: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each page that the bytes touch, their place in it, and which of them those are."""
+    for first in range(offset - offset % _PAGE, offset + count, _PAGE):
+        low, high = max(first, offset), min(first + _PAGE, offset + count)
+        yield first // _PAGE, slice(low - first, high - first), slice(low - offset, high - offset)

@@ -1,0 +1,165 @@
+"""Write one file by collective MPI-IO, so that a centre's aggregators, striping and hints apply."""
+
+from __future__ import annotations
+
+import errno
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fofmpi.parallel.exchange import piece_bytes
+from fofmpi.parallel.world import World, mpi
+
+_Piece = tuple[int, np.ndarray]
+_PIECES_A_CALL = 256  # 1 GiB, since some libraries count bytes in 31 bits
+_LONGEST_PATH = 230  # Open MPI 4 adds to the path in a buffer of 256 bytes, and overflows it
+# Sieving reads the gaps between a rank's pieces and writes them back, which needs locks.
+_OUR_HINTS = {"romio_ds_write": "disable"}
+
+
+class MpiWriter:
+    """Every method but `read` is collective. `explain` words a failure for the user."""
+
+    def __init__(
+        self,
+        path: Path,
+        hints: Mapping[str, str],
+        explain: Callable[[Exception], Exception],
+        world: World,
+    ) -> None:
+        self._path, self._explain, self._world = path, explain, world
+        self._held = ExitStack()
+        info = mpi().Info.Create()
+        info.update(_OUR_HINTS | dict(hints))
+        # Stripes can be chosen only for a new file, so it is MPI that makes it.
+        mode = mpi().MODE_CREATE | mpi().MODE_EXCL | mpi().MODE_RDWR
+        with self._together():
+            self._file = mpi().File.Open(world.comm, self._plain_path(), mode, info)
+        info.Free()
+        world.check()  # so that all ranks will close it, or none
+
+    def write(self, pieces: Iterable[_Piece]) -> None:
+        """Ranks may call this unequally often, if they all call `catch_up` after."""
+        batches = list(_batches(pieces))
+        self._write_batches(batches, self._world.max(len(batches)))
+
+    def catch_up(self) -> None:
+        while (calls := self._world.max(-1)) >= 0:
+            self._write_batches([], calls)
+
+    def flush(self) -> None:
+        """Each write has flushed already."""
+
+    def start_reading(self) -> None:
+        with self._together():
+            self._file.Set_view()
+            self._file.Sync()
+
+    def read(self, offset: int, data: np.ndarray) -> None:
+        try:
+            self._file.Read_at(offset, data)
+        except mpi().Exception as error:
+            raise _as_system_error(error) from None
+
+    def close(self) -> None:
+        with self._held, suppress(mpi().Exception):
+            if self._file:
+                self._file.Close()
+
+    def _write_batches(self, batches: list[list[_Piece]], calls: int) -> None:
+        byte = mpi().BYTE
+        for batch in batches + [[]] * (calls - len(batches)):
+            sizes = [len(data) for _, data in batch]
+            with (
+                self._together(),
+                _scattered(sizes, [offset for offset, _ in batch]) as in_file,
+                _scattered(sizes, [mpi().Get_address(data) for _, data in batch]) as in_memory,
+            ):
+                self._file.Set_view(0, byte, in_file)
+                self._file.Write_all([mpi().BOTTOM, int(bool(batch)), in_memory])
+                # Open MPI reports a failed write only here. It also keeps a later call's
+                # aggregator, on another host, from writing back what it found between pieces.
+                self._file.Sync()
+
+    @contextmanager
+    def _together(self) -> Iterator[None]:
+        """A rank that fails inside MPI-IO may leave the others there, and then ends the job."""
+        world, usual = self._world, self._world.on_long_wait
+
+        def abort(error: Exception) -> None:
+            with suppress(OSError):
+                self._path.unlink()
+            (usual or self._abort)(error)
+
+        try:
+            yield
+        except mpi().Exception as failure:
+            error = self._explain(_as_system_error(failure))
+            world.on_long_wait = abort
+            try:
+                world.check(error)
+            finally:
+                world.on_long_wait = usual
+            raise error from None
+
+    def _abort(self, error: Exception) -> None:
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        time.sleep(1)  # at an abort, a launcher drops the output it has not yet passed on
+        self._world.comm.Abort(1)
+        os._exit(1)
+
+    def _plain_path(self) -> str:
+        """MPI reads what is before a colon as the file system's type, and wants short text."""
+        path = str(self._path)
+        is_plain = path.isascii() and ":" not in path and len(path) <= _LONGEST_PATH
+        if is_plain or not Path("/proc/self/fd").is_dir():
+            return path
+        folder = os.open(self._path.parent, os.O_RDONLY)
+        self._held.callback(os.close, folder)
+        return f"/proc/self/fd/{folder}/{self._path.name}"
+
+
+def _batches(pieces: Iterable[_Piece]) -> Iterator[list[_Piece]]:
+    """What goes into each call, by rising offset, as a view of a file must."""
+    batch: list[_Piece] = []
+    room = most = min(_PIECES_A_CALL * piece_bytes(), 1 << 30)
+    for offset, data in sorted(pieces, key=lambda piece: piece[0]):
+        while len(data):
+            taken = min(len(data), room)
+            batch.append((offset, data[:taken]))
+            offset, data, room = offset + taken, data[taken:], room - taken
+            if room == 0:
+                yield batch
+                batch, room = [], most
+    if batch:
+        yield batch
+
+
+@contextmanager
+def _scattered(sizes: list[int], places: list[int]) -> Iterator[Any]:
+    if not sizes:
+        yield mpi().BYTE
+        return
+    datatype = mpi().BYTE.Create_hindexed(sizes, places).Commit()
+    yield datatype
+    datatype.Free()
+
+
+def _as_system_error(error: Any) -> OSError:
+    """MPICH quotes the system's words. Open MPI gives a class at best."""
+    said = " ".join(str(error).split())
+    classes = {
+        mpi().ERR_NO_SPACE: errno.ENOSPC,
+        mpi().ERR_QUOTA: errno.EDQUOT,
+        mpi().ERR_ACCESS: errno.EACCES,
+        mpi().ERR_READ_ONLY: errno.EROFS,
+    }
+    quoted = (code for code in errno.errorcode if os.strerror(code) in said)
+    code = classes.get(error.Get_error_class()) or next(quoted, None)
+    return OSError(code, os.strerror(code)) if code else OSError(f"MPI-IO failed ({said})")

@@ -9,4 +9,5 @@
 # Allow 200 bytes for each galaxy of a rank, and 300 MB besides.
 #SBATCH --mem-per-cpu=2G
 
+unset SLURM_MEM_PER_NODE  # if this was sent from inside an allocation
 srun --kill-on-bad-exit fofmpi find "$@"

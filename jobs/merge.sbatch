@@ -5,4 +5,5 @@
 #SBATCH --time=0:30:00
 #SBATCH --mem-per-cpu=2G
 
+unset SLURM_MEM_PER_NODE  # if this was sent from inside an allocation
 srun --kill-on-bad-exit fofmpi run "$@"

@@ -12,10 +12,20 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-srun --kill-on-bad-exit fofmpi run "$@" --part "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT"
-status=$?
-# Status 75 means that the warning signal stopped it between two stages.
-if [ "$status" -eq 75 ]; then
-    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
-fi
-exit "$status"
+job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+# Status 75 means that the warning signal stopped it between two stages. A stage that outlasts the
+# time limit would be cut off for ever, so that is tried only five times.
+requeue_if_out_of_time() {
+    status=$?
+    trap '' TERM
+    reason=$(squeue --noheader --states=all --jobs="$job" --format=%r)
+    if [ "$status" -eq 75 ] || [[ $reason = TimeLimit && ${SLURM_RESTART_COUNT:-0} -lt 5 ]]; then
+        scontrol requeue "$job"
+    fi
+}
+trap requeue_if_out_of_time EXIT
+trap 'exit 143' TERM
+unset SLURM_MEM_PER_NODE  # if this was sent from inside an allocation
+part=$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT
+srun --kill-on-bad-exit fofmpi run "$@" --part "$part" &
+wait $!

@@ -7,4 +7,5 @@
 # Allow 1 kB for each of a rank's galaxies in the sample.
 #SBATCH --mem-per-cpu=2G
 
+unset SLURM_MEM_PER_NODE  # if this was sent from inside an allocation
 srun --kill-on-bad-exit fofmpi sweep "$@"

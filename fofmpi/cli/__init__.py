@@ -6,6 +6,8 @@ import atexit
 import ctypes
 import gc
 import os
+import signal
+import sys
 from collections.abc import Sequence
 
 THREAD_VARIABLES = (
@@ -17,6 +19,9 @@ THREAD_VARIABLES = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if "run" in words[:2]:  # SLURM's warning may come during the imports, and must wait for them
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
     # Ranks fill the cores already. Libraries read these when they load, so they come first.
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
@@ -26,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     from fofmpi.cli.dispatch import run
 
-    return run(arguments)
+    return run(words)
 
 
 def _keep_freed_memory() -> None:

@@ -13,7 +13,6 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Sequence
 from contextlib import redirect_stdout
 from typing import Any
 
@@ -22,7 +21,13 @@ from fofmpi.cli.console import ConsoleProgress, say, spell_out_what_cannot_be_sh
 from fofmpi.errors import InputError, RunError
 from fofmpi.io.job import Caller, caller
 from fofmpi.options import suggestion
-from fofmpi.parallel.launch import launched_rank, launched_world
+from fofmpi.parallel.launch import (
+    SERIAL_HINT,
+    is_typed_in_a_task,
+    is_under_a_task_with_terminal,
+    launched_rank,
+    launched_world,
+)
 from fofmpi.parallel.world import World, enter
 from fofmpi.version import __version__
 
@@ -50,6 +55,11 @@ EXAMPLES = """examples:
 
 Every command runs bare, or under mpiexec, mpirun or srun. "fofmpi COMMAND --help" says more."""
 _SPELLINGS = {"catalog": "catalogue"}
+_FOR_ONE_RANK = ("--version", "status", "submit", "theory")
+_SERIAL: dict[str, Any] = {
+    "action": "store_true",
+    "help": "run alone, even in a shell that srun started (or set FOFMPI_SERIAL=1)",
+}
 _GRACE_SECONDS = 1.0
 
 
@@ -57,27 +67,50 @@ class Stopped(BaseException):
     """A signal asked the run to end."""
 
 
-def run(arguments: Sequence[str] | None) -> int:
+def run(words: list[str]) -> int:
     spell_out_what_cannot_be_shown()
-    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        world = launched_world()
+        world = _join_ranks(words)
     except InputError as error:
         if launched_rank() > 0:
             time.sleep(_GRACE_SECONDS)  # or the launcher may end the first rank before it speaks
             return 2
         return _report(error)
+    if world is None:
+        return 0
     world.on_long_wait = lambda error: _abort(world, error)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     sys.unraisablehook = _repeat_lost_stop
     try:
         with enter(world), redirect_stdout(sys.stdout if world.is_root else io.StringIO()):
-            return _run_command(words, world)
+            return _hold_status(_run_command(words, world), world)
     except Stopped as stop:
         return _leave(world, stop.args[0])
     except Exception as error:
+        _hold_status(_status(error), world)
         return _report(error) if world.is_root else _status(error)
+
+
+def _join_ranks(words: list[str]) -> World | None:
+    """None for a rank that has nothing to do. MPI is started only for work that ranks share."""
+    if "--serial" in words or os.environ.get("FOFMPI_SERIAL", "0") not in ("", "0"):
+        return World()
+    if not words or words[0] in _FOR_ONE_RANK or {"-h", "--help"} & {*words}:
+        return World() if launched_rank() == 0 else None
+    if is_typed_in_a_task():
+        say("note", f"This shell is one task of srun, so the command runs serially. {SERIAL_HINT}")
+        return World()
+    if is_under_a_task_with_terminal() and launched_rank() == 0:
+        say("note", f"Waiting for srun's other tasks to start this too. {SERIAL_HINT}")
+    return launched_world()
+
+
+def _hold_status(status: int, world: World) -> int:
+    """Once a rank has left with a status, srun ends the others, and would report theirs."""
+    if status and world.size > 1:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    return status
 
 
 def _run_command(words: list[str], world: World) -> int:
@@ -87,6 +120,7 @@ def _run_command(words: list[str], world: World) -> int:
         return 0
     caller.set(Caller(shlex.join(["fofmpi", *words]), ConsoleProgress))
     as_json = arguments.pop("json")
+    arguments.pop("serial", None)
     summary = module.call(arguments, world)
     print(json.dumps(summary, allow_nan=False) if as_json else module.describe(summary), flush=True)
     return summary.get("exit_status", 0)
@@ -97,7 +131,9 @@ def _parse(words: list[str]) -> tuple[Any, dict[str, Any]]:
         prog="fofmpi", description="Friends-of-friends galaxy groups, over MPI.", epilog=EXAMPLES
     )
     parser.add_argument("--version", action="version", version=f"fofmpi {__version__}")
+    parser.add_argument("--serial", **_SERIAL)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    words = words[1:] if words[:1] == ["--serial"] else words
     words = [_SPELLINGS.get(word, word) for word in words[:1]] + words[1:]
     if words and not words[0].startswith("-") and words[0] not in COMMANDS:
         hint = suggestion(words[0], COMMANDS)
@@ -114,6 +150,7 @@ def _parse(words: list[str]) -> tuple[Any, dict[str, Any]]:
             command.add_argument(
                 "--json", action="store_true", default=False, help="print the summary as JSON"
             )
+            command.add_argument("--serial", **_SERIAL)
     arguments, unknown = parser.parse_known_args(words)
     if unknown:
         chosen.refuse_unknown(unknown)

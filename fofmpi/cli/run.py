@@ -12,8 +12,8 @@ from typing import Any
 from fofmpi.cli import recommend
 from fofmpi.cli.console import labelled, number, tabulated, timings
 from fofmpi.parallel.world import World
+from fofmpi.study.batch import STOPPED_STATUS
 from fofmpi.study.run import run_study, stop_requested
-from fofmpi.study.slurm import STOPPED_STATUS
 
 EXAMPLES = """examples:
   mpiexec -n 2 fofmpi run -o paper
@@ -38,7 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
     signal.signal(signal.SIGUSR1, lambda *_: stop_requested.set())
-    summary = run_study(comm=world, **arguments)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])  # held since the start
+    try:
+        summary = run_study(comm=world, **arguments)
+    finally:
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # Python drops its handlers as it exits
     return summary | {"exit_status": STOPPED_STATUS if summary["stopped"] else 0}
 
 

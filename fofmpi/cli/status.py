@@ -23,9 +23,8 @@ def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
 
 
 def describe(summary: dict[str, Any]) -> str:
-    counts = labelled(
-        [*((state, str(summary[state])) for state in STATES), ("report", summary["report"])]
-    )
+    lines = [*((state, str(summary[state])) for state in STATES), ("report", summary["report"])]
+    counts = labelled(lines + [("SLURM", cause) for cause in summary["failed_jobs"][-3:]])
     rows = [
         [name, it["state"], f"at {it['stage']}", " ".join(it.get("cause", "").split())]
         for name, it in summary["realisations"].items()

@@ -27,6 +27,7 @@ RANK_VARIABLES = (
     "ALPS_APP_PE",
 )
 NO_LIBRARY = "Load your site's MPI module, set MPI4PY_LIBMPI, or run: pip install mpich"
+SERIAL_HINT = "To ask for a serial run, add --serial or set FOFMPI_SERIAL=1."
 LIBRARY_PROBE = """
 import mpi4py
 mpi4py.rc.initialize = False
@@ -49,6 +50,26 @@ def launched_rank() -> int:
     return next((int(place) for place in places if place.isdigit()), 0)
 
 
+def is_under_a_task_with_terminal() -> bool:
+    """Whether one of several tasks of `srun --pty`, such as a shell, started this process."""
+    task, announced = os.environ.get("SLURM_TASK_PID", ""), launched_size()
+    if not ("SLURM_PTY_PORT" in os.environ and task.isdigit() and announced and announced[1] > 1):
+        return False
+    with suppress(OSError):
+        return int(task) != os.getpid() and os.getsid(int(task)) == os.getsid(0)
+    return False
+
+
+def is_typed_in_a_task() -> bool:
+    """Only an interactive shell hands its terminal to a command. No other rank will then come."""
+    with suppress(OSError):
+        if is_under_a_task_with_terminal():
+            with Path("/dev/tty").open("rb", buffering=0) as terminal:
+                shell = os.getpgid(int(os.environ["SLURM_TASK_PID"]))
+                return os.tcgetpgrp(terminal.fileno()) == os.getpgrp() != shell
+    return False
+
+
 def launched_world() -> World:
     """All the launcher's ranks. With no launcher, or one rank, MPI is not started."""
     announced = launched_size()
@@ -68,6 +89,7 @@ def launched_world() -> World:
             f"The launcher started several ranks ({sign}), but MPI sees only one, so each would "
             f"repeat the whole run.\nThe launcher is not from the MPI in use ({library_name()}). "
             "Use that MPI's own mpiexec, or srun --mpi=pmi2 for MPICH and --mpi=pmix for Open MPI."
+            f"\n{SERIAL_HINT}"
         )
     _unlink_shared_memory(world)
     return world

@@ -19,6 +19,7 @@ from fofmpi.io.result import read
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
 from fofmpi.quality.overall import overall_scores
+from fofmpi.study.batch import forget_failed_jobs
 from fofmpi.study.ensemble import combine_metrics, combine_sweeps
 from fofmpi.study.settings import Study, load_study
 from fofmpi.study.sizes import ranks_needed
@@ -69,6 +70,7 @@ def run_study(
             summary["elsewhere"] = world.on_root(lambda: sum(not it.is_done() for it in mine))
             if not summary["elsewhere"]:
                 summary |= _merge(settings, realisations, folder, overwrite, job)
+                world.on_root(lambda: forget_failed_jobs(folder))
         return plain(summary | {"seconds": job.progress.seconds})
 
 

@@ -6,20 +6,19 @@ import math
 import os
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
-from fofmpi.errors import InputError, RunError
+from fofmpi.errors import InputError
 from fofmpi.io.claim import make_folder, whole_file
 from fofmpi.options import flag
+from fofmpi.study.batch import forget_failed_jobs, job_script, sbatch
 from fofmpi.study.settings import SlurmOptions, load_study
 from fofmpi.study.sizes import RANK_BYTES, ranks_needed, realisation_bytes
 from fofmpi.study.stages import digest_files, plan
 from fofmpi.study.status import save_plan
 
-STOPPED_STATUS = 75  # EX_TEMPFAIL: the run stopped when asked, and can go on
 MOST_JOBS = 100
 # An #SBATCH line is not read by a shell, so its values are restricted instead of quoted.
 _PLAIN = re.compile(r"[\w.,:@+/=-]+", re.ASCII)
@@ -53,62 +52,26 @@ def submit(
     array = {"job-name": name, "array": f"0-{jobs - 1}", "output": "realisations-%A_%a.log", **size}
     merge = {"job-name": f"{name}-merge", "output": "merge-%j.log", **size}
     scripts = {
-        "realisations.sbatch": _script(
-            array, f'{run} --part "$SLURM_ARRAY_TASK_ID/{jobs}"', memory, options
+        "realisations.sbatch": job_script(
+            array, f'{run} --part "$SLURM_ARRAY_TASK_ID/{jobs}"', memory, options, folder
         ),
-        "merge.sbatch": _script(merge, run, memory, options),
+        "merge.sbatch": job_script(merge, run, memory, options, folder),
     }
     summary = {"output": str(folder), "realisations": realisations, "jobs": jobs, "ranks": ranks}
     summary |= {"memory_mb": memory, "scripts": scripts, "job_ids": None}
     if dry_run:
         return summary
     logs = make_folder(folder / "slurm")
+    forget_failed_jobs(folder)
     save_plan(folder, list(plan(settings, folder, digest_files(settings))))
     for file_name, text in scripts.items():
         with whole_file(str(logs / file_name), overwrite=True) as partial:
             partial.write_text(text, encoding="utf-8", errors="surrogateescape")
     # Not afterok: SLURM counts an array as failed once a task has been requeued.
-    first = _sbatch(logs, "realisations.sbatch")
+    first = sbatch(logs, "realisations.sbatch")
     return summary | {
         "job_ids": [
             first,
-            _sbatch(logs, f"--dependency=afterany:{first}", "merge.sbatch"),
+            sbatch(logs, f"--dependency=afterany:{first}", "merge.sbatch"),
         ]
     }
-
-
-def _script(directives: dict[str, Any], command: str, memory: int, options: SlurmOptions) -> str:
-    directives |= {"account": options.account, "partition": options.partition, "time": options.time}
-    directives |= {
-        "mem-per-cpu": f"{memory}M",
-        "signal": f"USR1@{options.warning}",
-        "open-mode": "append",
-    }
-    lines = ["#!/bin/bash -l" if options.modules else "#!/bin/bash", "#SBATCH --requeue"]
-    lines += [f"#SBATCH --{key}={value}" for key, value in directives.items() if value is not None]
-    lines += [f"module load {shlex.join(options.modules)} || exit"] if options.modules else []
-    plugin = f" --mpi={options.mpi}" if options.mpi else ""
-    return "\n".join(lines) + (
-        f"\n\nsrun --kill-on-bad-exit{plugin} {command}\nstatus=$?\n"
-        "# After the warning signal the run ends its stage and stops, to go on when requeued.\n"
-        f'if [ "$status" -eq {STOPPED_STATUS} ]; then\n'
-        "    scontrol requeue "
-        '"${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}"\n'
-        'fi\nexit "$status"\n'
-    )
-
-
-def _sbatch(folder: Path, *arguments: str) -> str:
-    try:
-        done = subprocess.run(
-            ["sbatch", "--parsable", *arguments],
-            cwd=folder,
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-    except FileNotFoundError:
-        raise InputError(f"sbatch is not on the PATH. The scripts are in {folder}.") from None
-    if done.returncode:
-        raise RunError(f"SLURM refused {folder / arguments[-1]}: {done.stderr.strip()}")
-    return done.stdout.strip().partition(";")[0]

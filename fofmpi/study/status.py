@@ -12,6 +12,7 @@ from typing import Any
 from fofmpi.errors import InputError
 from fofmpi.io.claim import writing
 from fofmpi.io.lock import is_locked
+from fofmpi.study.batch import failed_jobs
 from fofmpi.study.stages import Realisation, stored_digest
 
 PLAN, LOCK, FAILURE = "plan.json", ".running", "failed.txt"
@@ -38,10 +39,15 @@ def study_status(folder: str | os.PathLike[str]) -> dict[str, Any]:
             f"{folder}: holds no study. Give the folder that fofmpi run wrote."
         ) from None
     states = {name: _state(Path(folder) / name, digests) for name, digests in planned.items()}
+    jobs = failed_jobs(Path(folder))
+    for share, cause in jobs:  # a job may die before it has begun on any
+        for it in list(states.values())[share]:
+            it |= {"state": "failed", "cause": cause} if it["state"] == "waiting" else {}
     counts = Counter(it["state"] for it in states.values())
     page = Path(folder) / "report" / "index.html"
     return {state: counts[state] for state in STATES} | {
         "realisations": states,
+        "failed_jobs": [cause for _, cause in jobs],
         "report": str(page) if page.exists() else None,
     }
 

@@ -6,7 +6,7 @@ EXTRAS ?= mpich,test
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 KERNEL_SOURCES := setup.py $(wildcard cython_ext/*/*)
 
-.PHONY: install run test test-mpi test-slurm test-install test-lowest lint bench clean
+.PHONY: install run test test-mpi test-slurm test-cluster test-install test-lowest lint bench clean
 
 install: .venv/installed
 
@@ -36,6 +36,9 @@ test-mpi: install
 
 test-slurm: install
 	tests/slurm/cluster.sh .venv/bin/python -m pytest tests/slurm
+
+test-cluster: install
+	tests/cluster/cluster.sh .venv/bin/python -m pytest tests/cluster
 
 test-install: install
 	tests/install.sh

@@ -1,0 +1,116 @@
+"""Use and abuse the cluster that tests/cluster/cluster.sh starts.
+
+As a program, this runs Python across the hosts:  cluster.py mpich|openmpi RANKS ARGUMENTS...
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from support import launch
+
+HOSTS = ("node1", "node2", "node3")
+STATE = Path("/run/cluster")
+SHARED, PRIVATE = STATE / "shared", STATE / "private"
+SCRIPTS = launch.TESTS / "cluster"
+LIBRARIES = {"mpich": {}, "openmpi": {"MPI4PY_LIBMPI": "libmpi.so.40"}}
+
+
+def run(*words, **keywords):
+    """Run a program on the head, and return what it prints."""
+    done = subprocess.run(
+        list(map(str, words)), capture_output=True, text=True, timeout=launch.TIMEOUT, **keywords
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def on_host(host, *words):
+    return run(SCRIPTS / "enter.sh", host, shlex.join(map(str, words)))
+
+
+def environment(mpi="mpich"):
+    return launch.SETTINGS | {"PYTHONPATH": os.environ["PYTHONPATH"]} | LIBRARIES[mpi]
+
+
+def launcher(mpi, ranks):
+    """Ranks go to the hosts in turn, so a fourth shares node1 with the first."""
+    if mpi == "mpich":
+        remote = "-launcher", "ssh", "-launcher-exec", SCRIPTS / "enter.sh", "-localhost", "head"
+        return [
+            Path(sys.executable).with_name("mpiexec"),
+            *remote,
+            "-hosts",
+            ",".join(HOSTS),
+            "-n",
+            ranks,
+        ]
+    remote = "--mca", "plm_rsh_agent", SCRIPTS / "enter.sh", "--mca", "plm_rsh_no_tree_spawn", 1
+    places = "--host", ",".join(HOSTS), "--map-by", "node", "--bind-to", "none", "--oversubscribe"
+    return ["mpiexec.openmpi", "--mca", "plm", "rsh", *remote, *places, "-n", ranks]
+
+
+def start(*arguments, mpi="mpich", ranks=4, env=None):
+    """Start Python with these arguments across the hosts. launch.finish awaits it."""
+    return subprocess.Popen(
+        list(map(str, [*launcher(mpi, ranks), sys.executable, *arguments])),
+        env=os.environ | environment(mpi) | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def fofmpi(*arguments, **keywords):
+    return launch.finish(start("-m", "fofmpi", *arguments, **keywords))
+
+
+def summary(*arguments, **keywords):
+    done = fofmpi(*arguments, "--json", **keywords)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def wait_until(condition, explain=str):
+    deadline = time.monotonic() + launch.TIMEOUT
+    while not (found := condition()):
+        assert time.monotonic() < deadline, explain()
+        time.sleep(0.2)
+    return found
+
+
+def kill(host):
+    run(SCRIPTS / "host.sh", "kill", host)
+
+
+def revive(host):
+    run(SCRIPTS / "host.sh", "boot", host)
+
+
+def cut(host):
+    """Unplug it at the switch. Its own card stays up, so its packets are lost without a word."""
+    run("ip", "link", "set", host, "nomaster")
+
+
+def mend(host):
+    run("ip", "link", "set", host, "master", "switch")
+
+
+def fill_disk():
+    run("mfssetquota", "-S", 1, "-L", 1, SHARED)
+
+
+def free_disk():
+    run("mfsdelquota", "-a", SHARED)
+
+
+if __name__ == "__main__":
+    mpi, ranks, *arguments = sys.argv[1:]
+    words = list(map(str, [*launcher(mpi, ranks), sys.executable, *arguments]))
+    os.execvpe(words[0], words, os.environ | environment(mpi))

@@ -9,6 +9,7 @@ import shlex
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from support import launch
@@ -85,6 +86,24 @@ def wait_until(condition, explain=str):
     return found
 
 
+def hosts_running(word):
+    """The live hosts on which some process has this word in its command line."""
+    found = set()
+    for note in STATE.glob("node?.pid"):
+        for command in Path(f"/proc/{int(note.read_text())}/root/proc").glob("[0-9]*"):
+            with suppress(FileNotFoundError, ProcessLookupError):
+                if os.fsencode(word) in (command / "cmdline").read_bytes().split(b"\0"):
+                    found.add(note.stem)
+    return found
+
+
+def bytes_between_hosts():
+    """What the switch has sent to hosts, less what came from the head and so from the disk."""
+    links = json.loads(run("ip", "-json", "-statistics", "link"))
+    sent = {it["ifname"]: it["stats64"]["tx"]["bytes"] for it in links}
+    return sum(sent[host] for host in HOSTS) - sent["switch"]
+
+
 def kill(host):
     run(SCRIPTS / "host.sh", "kill", host)
 
@@ -98,16 +117,37 @@ def cut(host):
     run("ip", "link", "set", host, "nomaster")
 
 
+def cut_between_hosts():
+    """Each still reaches the head, so that Slurm and the disk see nothing wrong."""
+    for host in HOSTS:
+        run("bridge", "link", "set", "dev", host, "isolated", "on")
+
+
 def mend(host):
     run("ip", "link", "set", host, "master", "switch")
+    run("bridge", "link", "set", "dev", host, "isolated", "off")
 
 
 def fill_disk():
+    """By a quota. A chunk server whose own disk fills takes it for broken, and drops its files."""
     run("mfssetquota", "-S", 1, "-L", 1, SHARED)
 
 
 def free_disk():
-    run("mfsdelquota", "-a", SHARED)
+    run("mfsdelquota", "-A", SHARED)
+
+
+def allow_jobs(allowed):
+    """Jobs that are running go on either way."""
+    run("scontrol", "update", "PartitionName=test", f"State={'UP' if allowed else 'DOWN'}")
+
+
+def repair():
+    """Undo every fault."""
+    free_disk()
+    for host in HOSTS:
+        (mend if (STATE / f"{host}.pid").exists() else revive)(host)
+    allow_jobs(True)
 
 
 if __name__ == "__main__":

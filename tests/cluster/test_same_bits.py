@@ -1,0 +1,45 @@
+"""Across hosts, under either MPI, every dataset is that of a serial run."""
+
+import pytest
+
+from support import cluster, launch
+from support.campaign import Campaign, assert_finished
+
+either_mpi = pytest.mark.parametrize("mpi", cluster.LIBRARIES)
+
+
+@pytest.fixture
+def commands(mock):
+    return {
+        "find": ("find", mock, "--sample", 4),
+        "halo": ("find", mock, "--sample", 4, "--method", "halo"),
+        "mock": ("mock", "--box-size", 60, "--faintest", -19, "--area", 1500, "--z-max", 0.09),
+        "sweep": ("sweep", mock, "--sample", 4, "--b-perp", 0.05, 0.1, "--b-par", 1, 2),
+    }
+
+
+@either_mpi
+@pytest.mark.parametrize("name", ["find", "halo", "mock", "sweep"])
+def test_a_command_writes_by_mpi_io(commands, serial, shared, name, mpi):
+    summary = cluster.summary(*commands[name], "-o", shared / "out.h5", mpi=mpi)
+    assert launch.differing(shared / "out.h5", serial(*commands[name])) == []
+    assert list(shared.iterdir()) == [shared / "out.h5"]
+    assert (summary["ranks"], summary["written_by"]) == (4, "mpi")
+
+
+@either_mpi
+def test_ranks_that_write_directly_and_talk_over_the_links(commands, serial, shared, mpi):
+    before = cluster.bytes_between_hosts()
+    summary = cluster.summary(
+        *commands["find"], "-o", shared / "out.h5", mpi=mpi, env={"FOFMPI_IO": "direct"}
+    )
+    # Most of 20,000 galaxies move to another host, each with at least a position and a row.
+    assert cluster.bytes_between_hosts() - before > 300_000
+    assert launch.differing(shared / "out.h5", serial(*commands["find"])) == []
+    assert summary["written_by"] == "direct"
+
+
+def test_a_submitted_campaign(study, serial, shared):
+    for campaign in [Campaign(shared, mpi) for mpi in cluster.LIBRARIES]:
+        assert_finished(campaign, serial("run", study))
+        assert campaign.outcome() == ("COMPLETED", 0)

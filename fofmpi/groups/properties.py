@@ -45,10 +45,9 @@ def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:
     `local` is emptied, so that its memory can serve the tables.
     """
     domain, world, crossing = linked.domain, linked.domain.world, linked.crossing
-    route = Route(world, hashed_rank(linked.labels[crossing], world))
     visitors = {name: column[crossing] for name, column in local.items()}
     visitors |= {"row": domain.rows[crossing], "label": linked.labels[crossing]}
-    visitors = route.move(visitors)
+    route = Route(world, hashed_rank(visitors["label"], world), cargo=visitors)
     order = np.argsort(visitors["row"])
     visitors = {name: visitors.pop(name)[order] for name in list(visitors)}
     rows, labels = visitors.pop("row"), visitors.pop("label")

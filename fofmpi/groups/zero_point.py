@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fofmpi.parallel.sorting import route_by_key
+from fofmpi.parallel.sorting import share_by_key
 from fofmpi.parallel.world import World
 from fofmpi.survey.redshift_counts import has_counts
 from fofmpi.survey.sample import Sample
@@ -96,7 +96,7 @@ def _volumes(
 
 def _kth_largest(values: np.ndarray, k: int, world: World) -> float:
     """Over all ranks, counted from 1, or the nearest that there is. NaN if there are none."""
-    values = route_by_key(values, world).send(values)
+    values = share_by_key(values, world)
     starts = world.block_starts(len(values))
     if starts[-1] == 0:
         return np.nan

@@ -46,30 +46,35 @@ class Domain:
         deepest pixel, and is a ghost at its own position if that lies elsewhere.
         """
         self.world = world
-        starts = world.block_starts(len(ra))
-        self._first_row, self._block_size = int(starts[world.rank]), len(ra)
+        sizes, pars = zip(
+            *world.gather((len(ra), float(np.fmax.reduce(link_par, initial=0.0)))), strict=True
+        )
+        self._first_row, self._block_size = sum(sizes[: world.rank]), len(ra)
         if world.size == 1:
             owner, ghosts = -np.isnan(distance).view(np.int8), np.empty((0, 2), np.int32)
         else:
-            sample = sample_rows(len(ra), starts[-1], world)
+            sample = sample_rows(len(ra), sum(sizes), world)
             sample = sample[~np.isnan(distance[sample])]
             cuts = balanced_cuts(sky.pixels(ra[sample], dec[sample], sky.DEEPEST_ORDER), world)
-            longest_par = world.max(np.fmax.reduce(link_par, initial=0.0))
             own_lengths = len(link_perp) == len(ra)
             owner, ghosts = Domains(cuts).place(
-                ra, dec, distance, link_perp, own_lengths, longest_par
+                ra, dec, distance, link_perp, own_lengths, max(pars)
             )
         self._sky_owner = None
         if anchors is not None and world.size > 1:
             self._sky_owner = owner
             owner, ghosts = _rehomed(owner, ghosts, np.searchsorted(cuts, anchors, "right"))
-        self.route = Route(world, owner, ghosts)
+        self._carried = {"rows": self._block_rows()} if world.size > 1 else {}
+        self.route = Route(world, owner, ghosts, self._carried)
         self.shared = self._tell_holders(owner, ghosts)
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The input row of each galaxy here. The first use is collective."""
-        return self.route.send(np.arange(self._first_row, self._first_row + self._block_size))
+        """The input row of each galaxy here. A serial run may never need them."""
+        return self._carried["rows"] if self._carried else self.route.send(self._block_rows())
+
+    def _block_rows(self) -> np.ndarray:
+        return np.arange(self._first_row, self._first_row + self._block_size)
 
     @property
     def ghost_count(self) -> int:
@@ -94,9 +99,9 @@ class Domain:
         np.minimum.at(holders[:, 0], which, ghosts[:, 1])
         np.maximum.at(holders[:, 1], which, ghosts[:, 1])
         copies = np.column_stack([which, ghosts[:, 1]]).astype(np.int32)
-        route = Route(self.world, owner[galaxies], copies)
         rows = galaxies.astype(np.int64) + self._first_row
-        told = route.move({"row": rows, "owner": owner[galaxies], "holders": holders})
+        told = {"row": rows, "owner": owner[galaxies], "holders": holders}
+        route = Route(self.world, owner[galaxies], copies, told)
         row, home, holders = told.values()
         index = np.searchsorted(self.rows, row) if self.world.size > 1 else row
         return SharedGalaxies(index, row, home != self.world.rank, home, holders, route.busiest)

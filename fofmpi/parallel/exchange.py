@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,13 @@ from fofmpi.parallel.world import World, mpi
 
 Columns = dict[str, np.ndarray]
 
+_USUAL_PIECE = 1 << 22
 _NO_GHOSTS = np.empty((0, 2), np.int32)
 
 
 def piece_bytes() -> int:
     """The most that a rank sends or writes in one call. Small pieces stay in cache."""
-    return int(os.environ.get("FOFMPI_PIECE_BYTES", 1 << 22))
+    return int(os.environ.get("FOFMPI_PIECE_BYTES", _USUAL_PIECE))
 
 
 def require_room(rows: int) -> None:
@@ -36,21 +37,45 @@ class Route:
     were in input order are still in input order.
     """
 
-    def __init__(self, world: World, owner: np.ndarray, ghosts: np.ndarray = _NO_GHOSTS) -> None:
-        """`owner` is -1 for a row that stays behind. `ghosts` holds (row, rank), by rising row."""
+    def __init__(
+        self,
+        world: World,
+        owner: np.ndarray,
+        ghosts: np.ndarray = _NO_GHOSTS,
+        cargo: Columns | None = None,
+    ) -> None:
+        """`owner` is -1 for a row that stays behind. `ghosts` holds (row, rank), by rising row.
+
+        The columns of `cargo` are replaced by those that arrive, which can save a call.
+        """
         require_room(len(owner) + len(ghosts))
         self.world = world
         self._rows = len(owner)
         self.in_place = world.size == 1 and owner.min(initial=0) == 0
+        self.received = self.busiest = len(owner)
         if self.in_place:
-            self.received = self.busiest = len(owner)
             return
         owner = np.ascontiguousarray(owner, np.int32)
         self._order, self._sent = moves.order_by_rank(owner, ghosts, world.size)
         self._leaves_rows = len(self._order) - len(ghosts) < len(owner)
-        self._arriving, self.busiest = world.trade_counts(self._sent)
+        self._set_out({} if cargo is None else cargo)
+
+    def _set_out(self, cargo: Columns) -> None:
+        """A small cargo is packed before the counts are known, and room is made for any that
+        may come. Nothing can then fail between the two, so one roll call serves both."""
+        size = sum(map(_row_bytes, cargo.values()))
+        most = min(piece_bytes(), _USUAL_PIECE) // size if cargo and self.world.size > 1 else -1
+        if len(self._order) <= most:
+            packed = self._packed(cargo)
+            room = np.empty(most, packed.dtype)
+        self._arriving, self.busiest = self.world.trade_counts(self._sent)
         self.received = int(self._arriving.sum())
         require_room(self.received)
+        if self.busiest <= most:
+            self._swap(packed, self._sent, room, self._arriving)
+            cargo |= {name: room[name][: self.received].copy() for name in cargo}
+        else:
+            cargo |= self.move(cargo)
 
     def send(self, column: np.ndarray) -> np.ndarray:
         if self.in_place:
@@ -70,12 +95,11 @@ class Route:
             if len(names) == 1:
                 arrived[names[0]] = self.send(columns.pop(names[0]))
                 continue
-            rows = self._order ^ self._order >> 31  # ghosts stand as ~row
-            packed = np.empty(len(rows), _row_type(columns, names))
-            for name in names:
-                packed[name] = columns.pop(name).take(rows, axis=0)
-            packed = self._swap(packed, self._sent, self._arriving)
-            arrived |= {name: packed[name].copy() for name in names}
+            packed = self._packed({name: columns.pop(name) for name in names})
+            room = np.empty(self.received, packed.dtype)
+            self.world.check()
+            self._swap(packed, self._sent, room, self._arriving)
+            arrived |= {name: room[name].copy() for name in names}
         return arrived
 
     def send_back(self, answers: np.ndarray, fill: Any = 0) -> np.ndarray:
@@ -99,10 +123,12 @@ class Route:
             packed = np.empty(self.received, _row_type(answers, names))
             for name in names:
                 packed[name] = answers.pop(name)
-            packed = self._swap(packed, self._arriving, self._sent)
+            room: np.ndarray = np.empty(len(self._order), packed.dtype)
+            self.world.check()
+            self._swap(packed, self._arriving, room, self._sent)
             is_own = self._order >= 0
             for name in names:
-                values = packed[name][is_own]
+                values = room[name][is_own]
                 columns[name] = np.full((self._rows, *values.shape[1:]), fills[name], values.dtype)
                 columns[name][self._order[is_own]] = values
         return columns
@@ -121,13 +147,19 @@ class Route:
             room -= needed
         return batches
 
-    def _swap(self, packed: np.ndarray, leaving: np.ndarray, coming: np.ndarray) -> np.ndarray:
-        arrived = np.empty(coming.sum(), packed.dtype)
+    def _packed(self, columns: Columns) -> np.ndarray:
+        rows = self._order ^ self._order >> 31  # ghosts stand as ~row
+        packed = np.empty(len(rows), _row_type(columns, columns))
+        for name, column in columns.items():
+            packed[name] = column.take(rows, axis=0)
+        return packed
+
+    def _swap(
+        self, packed: np.ndarray, leaving: np.ndarray, room: np.ndarray, coming: np.ndarray
+    ) -> None:
         source = as_bytes(packed), leaving, np.cumsum(leaving) - leaving
-        target = as_bytes(arrived), coming, np.cumsum(coming) - coming
-        self.world.check()
+        target = as_bytes(room), coming, np.cumsum(coming) - coming
         self._all_to_all(source, target, packed.itemsize)
-        return arrived
 
     def _exchange(self, column: np.ndarray, arrived: np.ndarray, outward: bool) -> None:
         size = _row_bytes(column)
@@ -187,7 +219,7 @@ def _row_bytes(column: np.ndarray) -> int:
     return column.itemsize * math.prod(column.shape[1:])
 
 
-def _row_type(columns: Columns, names: list[str]) -> np.dtype:
+def _row_type(columns: Columns, names: Iterable[str]) -> np.dtype:
     return np.dtype([(name, columns[name].dtype, columns[name].shape[1:]) for name in names])
 
 

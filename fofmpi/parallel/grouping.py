@@ -15,8 +15,9 @@ class Grouping:
     its group's answer."""
 
     def __init__(self, keys: np.ndarray, world: World) -> None:
-        self._route = Route(world, _owners(keys, world))
-        ordered = self._route.send(keys)
+        cargo = {"keys": keys}
+        self._route = Route(world, _owners(keys, world), cargo=cargo)
+        ordered = cargo.pop("keys")
         # Simulations list galaxies by halo, and then nothing needs sorting.
         self._order = None if np.all(ordered[1:] >= ordered[:-1]) else np.argsort(ordered)
         ordered = self._sorted(ordered)

@@ -54,8 +54,12 @@ class Merger:
             return entries[:, LABEL].copy()
         first = self.world.rank // span * span
         stop = min(first + span, self.world.size)
-        route = Route(self.world, first + (entries[:, ROW] >> _LAYER_SHIFT) % (stop - first))
-        joined = route.send(entries)
+        leaders, cargo = (
+            first + (entries[:, ROW] >> _LAYER_SHIFT) % (stop - first),
+            {"all": entries},
+        )
+        route = Route(self.world, leaders, cargo=cargo)
+        joined = cargo["all"]
         self.most_entries = max(self.most_entries, len(joined))
 
         nodes, ends = np.unique(joined[:, [ROW, LABEL]].T, return_inverse=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fofmpi.parallel.sorting import route_by_key
+from fofmpi.parallel.sorting import share_by_key
 from fofmpi.parallel.world import World
 
 # A set, a value and a region pack into one integer, which sorts far faster than three columns.
@@ -41,7 +41,7 @@ def quantile_part(
     """
     steps = np.clip(np.rint(values / _STEP), -_MIDDLE, _MIDDLE - 1).astype(np.int64) + _MIDDLE
     keys = (sets << _VALUE_BITS | steps) << _REGION_BITS | regions
-    keys = np.sort(route_by_key(keys, world).send(keys))
+    keys = np.sort(share_by_key(keys, world))
     region = (keys & (1 << _REGION_BITS) - 1).astype(np.uint8)
     width = shape[1] + 1
     counts = np.bincount(

@@ -69,10 +69,21 @@ def equal_cuts(keys: np.ndarray, world: World, parts: int | None = None) -> np.n
     return cuts
 
 
-def route_by_key(keys: np.ndarray, world: World) -> Route:
+def route_by_key(keys: np.ndarray, world: World, cargo: Columns | None = None) -> Route:
     """Give each rank an equal run of the keys, which are int64 or float64 without NaN."""
+    return Route(world, _owners_by_key(keys, world), cargo=cargo)
+
+
+def share_by_key(keys: np.ndarray, world: World) -> np.ndarray:
+    """The keys of this rank's run, unsorted."""
+    cargo = {"keys": keys}
+    route_by_key(keys, world, cargo)
+    return cargo["keys"]
+
+
+def _owners_by_key(keys: np.ndarray, world: World) -> np.ndarray:
     if world.size == 1:
-        return Route(world, np.zeros(len(keys), np.int8))
+        return np.zeros(len(keys), np.int8)
     keys = (_as_whole_numbers(keys) if keys.dtype.kind == "f" else keys) >> 2
     if world.size <= FEW_RANKS:
         sample = keys[_random_rows(len(keys), SAMPLE_A_RANK / max(len(keys), 1), world)]
@@ -80,7 +91,7 @@ def route_by_key(keys: np.ndarray, world: World) -> Route:
     else:
         keys -= world.min(keys.min(initial=2**61))
         cuts = equal_cuts(keys[sample_rows(len(keys), world.sum(len(keys)), world)], world)
-    return Route(world, np.searchsorted(cuts, keys, "right"))
+    return np.searchsorted(cuts, keys, "right").astype(np.int32)
 
 
 def _as_whole_numbers(keys: np.ndarray) -> np.ndarray:
@@ -116,8 +127,8 @@ def places_in_order(keys: np.ndarray, world: World) -> np.ndarray:
 
 
 def sort_rows(columns: Columns, key: str, world: World) -> Columns:
-    """Sort a table across the ranks, as `Sorter` does. `columns` is emptied as they go."""
-    columns = route_by_key(columns[key], world).move(columns)
+    """Sort a table across the ranks, as `Sorter` does. The new columns replace the old."""
+    Route(world, _owners_by_key(columns[key], world), cargo=columns)
     if (order := _rising_order(columns[key])) is not None:
         for name, column in columns.items():
             columns[name] = column.take(order, axis=0)
@@ -132,8 +143,9 @@ class Sorter:
     """Sorts rows by a key across the ranks. Equal keys keep their order, on one rank."""
 
     def __init__(self, keys: np.ndarray, world: World) -> None:
-        self._route = route_by_key(keys, world)
-        arrived = self._route.send(keys)
+        cargo = {"keys": keys}
+        self._route = route_by_key(keys, world, cargo)
+        arrived = cargo["keys"]
         self.count, self._order = len(arrived), _rising_order(arrived)
 
     def send(self, column: np.ndarray) -> np.ndarray:

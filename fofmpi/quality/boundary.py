@@ -52,8 +52,8 @@ class Boundary:
         shared = domain.shared
         steps = np.full((len(self._nodes), of_ghosts.shape[1]), _NEVER, np.uint16)
         steps[shared.is_ghost] = of_ghosts[self._nodes[shared.is_ghost] - self._own_count]
-        route = Route(self._world, shared.owner[shared.is_ghost])
-        told = route.move({"row": shared.row[shared.is_ghost], "steps": steps[shared.is_ghost]})
+        told = {"row": shared.row[shared.is_ghost], "steps": steps[shared.is_ghost]}
+        route = Route(self._world, shared.owner[shared.is_ghost], cargo=told)
         originals = np.searchsorted(shared.row, told["row"])
         np.minimum.at(steps, originals, told["steps"])
         steps[shared.is_ghost] = route.send_back(steps[originals])

@@ -35,11 +35,9 @@ class Pieces:
 
 def join_pieces(run: Sequence[Pieces], matcher: Matcher, weigh_all: bool = False) -> list[Crossing]:
     """Groups only grow along the run, and the matcher is as the last step left it."""
-    labels = np.concatenate([it.labels for it in run])
-    route = Route(matcher.world, hashed_rank(labels, matcher.world))
-    labels, totals = route.move(
-        {"labels": labels, "totals": np.concatenate([it.totals for it in run])}
-    ).values()
+    cargo = {key: np.concatenate([getattr(it, key) for it in run]) for key in ("labels", "totals")}
+    route = Route(matcher.world, hashed_rank(cargo["labels"], matcher.world), cargo=cargo)
+    labels, totals = cargo.values()
     add_up_pieces(totals, labels, np.argsort(labels))
     wholes = np.split(route.send_back(totals), np.cumsum([len(it.roots) for it in run])[:-1])
 

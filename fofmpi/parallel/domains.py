@@ -64,17 +64,13 @@ class Domain:
         if anchors is not None and world.size > 1:
             self._sky_owner = owner
             owner, ghosts = _rehomed(owner, ghosts, np.searchsorted(cuts, anchors, "right"))
-        self._carried = {"rows": self._block_rows()} if world.size > 1 else {}
-        self.route = Route(world, owner, ghosts, self._carried)
+        self.route = Route(world, owner, ghosts)
         self.shared = self._tell_holders(owner, ghosts)
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The input row of each galaxy here. A serial run may never need them."""
-        return self._carried["rows"] if self._carried else self.route.send(self._block_rows())
-
-    def _block_rows(self) -> np.ndarray:
-        return np.arange(self._first_row, self._first_row + self._block_size)
+        """The input row of each galaxy here. The first use is collective."""
+        return self.route.send(np.arange(self._first_row, self._first_row + self._block_size))
 
     @property
     def ghost_count(self) -> int:

@@ -71,11 +71,14 @@ class Route:
         self._arriving, self.busiest = self.world.trade_counts(self._sent)
         self.received = int(self._arriving.sum())
         require_room(self.received)
-        if self.busiest <= most:
-            self._swap(packed, self._sent, room, self._arriving)
-            cargo |= {name: room[name][: self.received].copy() for name in cargo}
-        else:
+        if self.busiest > most:
+            packed = room = np.empty(0)
             cargo |= self.move(cargo)
+            return
+        cargo.clear()
+        self._swap(packed, self._sent, room, self._arriving)
+        del packed
+        cargo |= _unpacked(room[: self.received])
 
     def send(self, column: np.ndarray) -> np.ndarray:
         if self.in_place:
@@ -99,7 +102,9 @@ class Route:
             room = np.empty(self.received, packed.dtype)
             self.world.check()
             self._swap(packed, self._sent, room, self._arriving)
-            arrived |= {name: room[name].copy() for name in names}
+            del packed
+            arrived |= _unpacked(room)
+            del room
         return arrived
 
     def send_back(self, answers: np.ndarray, fill: Any = 0) -> np.ndarray:
@@ -223,6 +228,10 @@ def _row_type(columns: Columns, names: Iterable[str]) -> np.dtype:
     return np.dtype([(name, columns[name].dtype, columns[name].shape[1:]) for name in names])
 
 
+def _unpacked(rows: np.ndarray) -> Columns:
+    return {name: rows[name].copy() for name in rows.dtype.names or ()}
+
+
 def _pieces(counts: np.ndarray, rounds: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each round moves an equal part of what goes to each rank."""
     starts = np.cumsum(counts) - counts
@@ -247,14 +256,16 @@ def even_out(columns: Columns, world: World) -> tuple[Columns, np.ndarray]:
     even = starts[-1] * np.arange(world.size + 1) // world.size
     if np.abs(starts - even).max() <= 0.05 * starts[-1] / world.size:
         return columns, starts
-    return _between_blocks(starts, even, world).send_all(columns), even
+    return _moved(columns, starts, even, world), even
 
 
 def move_blocks(columns: Columns, new_starts: np.ndarray, world: World) -> Columns:
     starts = world.block_starts(len(next(iter(columns.values()))))
-    return _between_blocks(starts, new_starts, world).send_all(columns)
+    return _moved(columns, starts, new_starts, world)
 
 
-def _between_blocks(starts: np.ndarray, new_starts: np.ndarray, world: World) -> Route:
+def _moved(columns: Columns, starts: np.ndarray, new_starts: np.ndarray, world: World) -> Columns:
     counts = np.diff(np.clip(new_starts, starts[world.rank], starts[world.rank + 1]))
-    return Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts))
+    cargo = dict(columns)
+    Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts), cargo=cargo)
+    return cargo

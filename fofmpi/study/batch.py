@@ -23,7 +23,7 @@ _BODY = r"""
 job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
 part=${SLURM_ARRAY_TASK_ID:-0}/${SLURM_ARRAY_TASK_COUNT:-1}
 failure=$study/slurm/.$job.failed
-began=$(date +%s)
+began=$(($(date +%s) - 1))
 
 # A job that was warned, or cut off by its time limit, goes on when it is requeued.
 at_the_end() {

@@ -1,50 +1,15 @@
 """On the real Slurm that cluster.sh starts."""
 
-import os
 import subprocess
-import time
 
 import pytest
 
 import fofmpi
 
 from support import launch, tiny_study
+from support.slurm import outcome, slurm, wait_for_all_jobs, wait_until, wait_until_pending
 
 JOBS = launch.TESTS.parent / "jobs"
-
-
-def slurm(*words, **keywords):
-    env = os.environ | {"SLURM_MPI_TYPE": "pmi2"}
-    done = subprocess.run(
-        list(map(str, words)),
-        capture_output=True,
-        text=True,
-        env=env,
-        timeout=240,
-        check=True,
-        **keywords,
-    )
-    return done.stdout.strip()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 240
-    while not condition():
-        assert time.monotonic() < deadline, slurm("squeue")
-        time.sleep(0.2)
-
-
-def wait_for_all_jobs():
-    wait_until(lambda: not slurm("squeue", "--noheader"))
-
-
-def wait_until_pending(job):
-    wait_until(lambda: slurm("squeue", "--noheader", "--format=%t", "--jobs", job) == "PD")
-
-
-def outcome(job):
-    fields = "--Format=State,RestartCnt"
-    return slurm("squeue", "--noheader", "--states=all", fields, "--jobs", job).split()
 
 
 @pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")

@@ -6,6 +6,7 @@ import gzip
 import lzma
 import os
 import re
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -32,7 +33,7 @@ def reading(path: str, known_size: int | None = None) -> Iterator[int]:
     """
     try:
         size, modified = _state(path)
-        before = size if known_size is None else known_size, modified
+        before = size if known_size is None else known_size, modified, time.time_ns()
         _require_unchanged(path, before)
         try:
             yield size
@@ -63,8 +64,11 @@ def _state(path: str) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _require_unchanged(path: str, before: tuple[int, int]) -> None:
-    if _state(path) != before:
+def _require_unchanged(path: str, before: tuple[int, int, int]) -> None:
+    (size, modified), (old_size, old_modified, began) = _state(path), before
+    # MooseFS, which counts whole seconds, may tell late of a write made before the reading began.
+    told_late = modified % 10**9 == 0 and old_modified < modified <= began
+    if size != old_size or (modified != old_modified and not told_late):
         raise InputError(
             f"{path}: was changed or cut short while it was being read. "
             "Run again once nothing writes to it."

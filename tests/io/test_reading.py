@@ -1,6 +1,8 @@
 """A file that changes under a run never gives a result."""
 
 import os
+import time
+from contextlib import nullcontext
 
 import pytest
 from astropy.table import Table
@@ -32,3 +34,15 @@ def test_a_file_rewritten_during_a_read(tmp_path, raised):
         path.write_text("other")
         if raised:
             raise raised
+
+
+@pytest.mark.parametrize(("seconds", "is_a_change"), [(-600, False), (600, True)])
+def test_late_news_of_an_earlier_write_is_no_change(tmp_path, seconds, is_a_change):
+    """A host's cache of MooseFS gives the old time for a second after another host has written."""
+    path = tmp_path / "table"
+    path.write_text("whole")
+    os.utime(path, (0, 0))
+    refused = pytest.raises(fofmpi.InputError, match="was changed or")
+    with refused if is_a_change else nullcontext(), reading(str(path)) as size:
+        os.utime(path, (0, int(time.time()) + seconds))
+    assert size == 5

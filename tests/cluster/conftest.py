@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("support.campaign")
-
-from support import campaign, cluster, launch  # noqa: E402
+from support import campaign, cluster, launch
+from support.gate import Gate
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -40,22 +39,15 @@ def mock(small_mock):
 
 
 @pytest.fixture(scope="session")
-def serial(tmp_path_factory):
-    """Run a command with no MPI, once, and return its output."""
-    outputs = {}
-
-    def output_of(*command):
-        if command not in outputs:
-            path = tmp_path_factory.mktemp("serial") / "output"
-            launch.summary(*command, "-o", path, env=cluster.environment())
-            outputs[command] = path
-        return outputs[command]
-
-    return output_of
-
-
-@pytest.fixture(scope="session")
 def study():
     path = cluster.SHARED / "study.toml"
     path.write_text(campaign.STUDY)
     return path
+
+
+@pytest.fixture(scope="session")
+def serial_study(study, tmp_path_factory):
+    """The folder of that study, done with no MPI and off the shared disk."""
+    folder, gate = tmp_path_factory.mktemp("serial"), Gate("nowhere")  # for its blank report
+    launch.summary("run", study, "-o", folder, env=gate.env)
+    return folder

@@ -4,24 +4,23 @@ and once the cluster is repaired the campaign goes on by itself.
 Each fault meets two campaigns at once, one under each MPI, since most of the time is Slurm's.
 """
 
+import shutil
+
 import pytest
 
 from support import cluster, launch
 from support.campaign import Campaign, assert_finished, differing, leftovers, outputs
 from support.gate import Gate
 
-HELD = "box1/seed1"
+DONE, HELD = "box1/seed0", "box1/seed1"
 
 
 @pytest.fixture
-def reference(serial, study):
-    return serial("run", study)
-
-
-@pytest.fixture
-def held(shared, reference):
+def held(shared, serial_study):
     """Campaigns that wait in their second realisation, by their gates. No other job can start."""
     gates = {mpi: Gate("seed1") for mpi in cluster.LIBRARIES}
+    for mpi in gates:
+        shutil.copytree(serial_study / DONE, shared / mpi / DONE)
     held = {Campaign(shared, mpi, gate.env): gate for mpi, gate in gates.items()}
     for campaign, gate in held.items():
         campaign.wait_until(lambda gate=gate: gate.hosts() == list(cluster.HOSTS))
@@ -41,16 +40,16 @@ def go_on(held):
         gate.open()
 
 
-def assert_stopped(campaign, reference, outcome, out_of_reach=()):
+def assert_stopped(campaign, serial_study, outcome, out_of_reach=()):
     """Return the cause that status gives."""
     campaign.wait_until(lambda: campaign.outcome()[0] not in ("RUNNING", "COMPLETING"))
     assert campaign.outcome() == outcome, campaign.logs()
     campaign.wait_until(lambda: cluster.hosts_running(campaign.folder) <= set(out_of_reach))
 
-    first = {it for it in outputs(reference) if "/seed0/" in it}
-    stems = "box", "mock", "sample4-sweep", "sample4-calibration"
+    first = {it for it in outputs(serial_study) if it.startswith(DONE)}
+    stems = "box", "mock", "sample4-sweep"
     assert outputs(campaign.folder) == first | {f"{HELD}/{stem}.h5" for stem in stems}
-    assert differing(campaign.folder, reference) == {}
+    assert differing(campaign.folder, serial_study) == {}
 
     # A lock whose holder has died counts until its heartbeat is missed.
     campaign.wait_until(lambda: states(campaign) != ["done", "running"])
@@ -60,44 +59,44 @@ def assert_stopped(campaign, reference, outcome, out_of_reach=()):
     return status["realisations"][HELD]["cause"]
 
 
-def assert_resumed(held, reference):
+def assert_resumed(held, serial_study):
     cluster.repair()
     for campaign in held:
-        assert_finished(campaign, reference)
+        assert_finished(campaign, serial_study)
 
 
-def test_the_host_with_the_batch_script_and_the_locks_dies(held, reference):
+def test_the_host_with_the_batch_script_and_the_locks_dies(held, serial_study):
     cluster.kill("node1")
     go_on(held)
     for campaign in held:
-        assert "killed" in assert_stopped(campaign, reference, ("PENDING", 1))
-    assert_resumed(held, reference)
+        assert "killed" in assert_stopped(campaign, serial_study, ("PENDING", 1))
+    assert_resumed(held, serial_study)
 
 
-def test_a_host_loses_its_link_and_comes_back(held, reference):
+def test_a_host_loses_its_link_and_comes_back(held, serial_study):
     cluster.cut("node3")
     go_on(held)
     for campaign in held:
-        assert_stopped(campaign, reference, ("PENDING", 1), out_of_reach=["node3"])
-    assert_resumed(held, reference)
+        assert_stopped(campaign, serial_study, ("PENDING", 1), out_of_reach=["node3"])
+    assert_resumed(held, serial_study)
 
 
-def test_the_limit_ends_a_job_whose_ranks_cannot_reach_each_other(held, reference):
+def test_the_limit_ends_a_job_whose_ranks_cannot_reach_each_other(held, serial_study):
     cluster.cut_between_hosts()
     go_on(held)
     for campaign in held:
         # The limit is brought forward, since a short one could come too soon on a busy machine.
         cluster.run("scontrol", "update", f"JobId={campaign.job}", "EndTime=now+1")
     for campaign in held:
-        assert_stopped(campaign, reference, ("PENDING", 1))
-    assert_resumed(held, reference)
+        assert_stopped(campaign, serial_study, ("PENDING", 1))
+    assert_resumed(held, serial_study)
 
 
-def test_the_disk_fills_under_a_campaign(held, reference):
+def test_the_disk_fills_under_a_campaign(held, serial_study):
     cluster.fill_disk()
     go_on(held)
-    causes = [assert_stopped(campaign, reference, ("FAILED", 0)) for campaign in held]
-    assert_resumed(held, reference)
+    causes = [assert_stopped(campaign, serial_study, ("FAILED", 0)) for campaign in held]
+    assert_resumed(held, serial_study)
     assert all(map(names_a_full_disk, causes)), causes
 
 

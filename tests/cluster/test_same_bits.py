@@ -1,5 +1,7 @@
 """Across hosts, under either MPI, every dataset is that of a serial run."""
 
+from functools import cache
+
 import pytest
 
 from support import cluster, launch
@@ -16,6 +18,19 @@ def commands(mock):
         "mock": ("mock", "--box-size", 60, "--faintest", -19, "--area", 1500, "--z-max", 0.09),
         "sweep": ("sweep", mock, "--sample", 4, "--b-perp", 0.05, 0.1, "--b-par", 1, 2),
     }
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    """Run a command with no MPI, once, and return its output."""
+
+    @cache
+    def output_of(*command):
+        path = tmp_path_factory.mktemp("serial") / "out.h5"
+        launch.summary(*command, "-o", path, env=cluster.environment())
+        return path
+
+    return output_of
 
 
 @either_mpi
@@ -39,7 +54,7 @@ def test_ranks_that_write_directly_and_talk_over_the_links(commands, serial, sha
     assert summary["written_by"] == "direct"
 
 
-def test_a_submitted_campaign(study, serial, shared):
+def test_a_submitted_campaign(serial_study, shared):
     for campaign in [Campaign(shared, mpi) for mpi in cluster.LIBRARIES]:
-        assert_finished(campaign, serial("run", study))
+        assert_finished(campaign, serial_study)
         assert campaign.outcome() == ("COMPLETED", 0)

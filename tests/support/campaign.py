@@ -1,8 +1,24 @@
 """A campaign of two realisations, submitted to the cluster with a rank on each host."""
 
-from support import cluster, launch, tiny_study
+import fofmpi
 
-STUDY = "ranks_each = 3" + tiny_study.TEXT.replace("realisations = 3", "realisations = 2")
+from support import cluster, launch
+
+STUDY = """
+ranks_each = 3
+realisations = 2
+samples = [4]
+calibrated = false
+[box]
+box_size = 50
+faintest = -19.5
+[mock]
+area = 400
+z_max = 0.09
+[sweep]
+b_perp = [0.07, 0.12]
+b_par = [1.5]
+"""
 PLUGINS = {"mpich": "pmi2", "openmpi": "pmix"}
 
 
@@ -27,7 +43,7 @@ class Campaign:
         return state, int(restarts)
 
     def status(self):
-        return launch.summary("status", self.folder, env=cluster.environment())
+        return fofmpi.study_status(self.folder)
 
     def wait_until(self, condition):
         return cluster.wait_until(condition, self.logs)
@@ -39,7 +55,8 @@ class Campaign:
     def logs(self):
         logs = sorted(self.folder.glob("slurm/*.log"))
         told = [f"{it.name}:\n{it.read_text(errors='replace')}" for it in logs]
-        return "\n".join([cluster.run("squeue", "--states=all"), cluster.run("sinfo"), *told])
+        slurm = cluster.run("squeue", "--states=all"), cluster.run("sinfo")
+        return "\n".join([*slurm, str(self.status()), *told])
 
 
 def outputs(folder):
@@ -63,7 +80,7 @@ def assert_finished(campaign, serial):
     campaign.wait_for_the_end()
     assert campaign.outcome(campaign.merge) == ("COMPLETED", 0), campaign.logs()
     assert outputs(campaign.folder) == outputs(serial), campaign.logs()
-    assert differing(campaign.folder, serial) == {}
-    assert leftovers(campaign.folder) == []
+    assert not (wrong := differing(campaign.folder, serial)), wrong
+    assert not (left := leftovers(campaign.folder)), left
     status = campaign.status()
-    assert (status["done"], bool(status["report"])) == (2, True)
+    assert (status["done"], bool(status["report"])) == (2, True), status

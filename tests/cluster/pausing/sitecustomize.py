@@ -1,12 +1,15 @@
 """Hold each rank part-way through writing a catalogue, until a gate opens. See support/gate.py.
 
-Python imports this as it starts, so it reaches even the ranks of an unchanged batch script.
+Python imports this as it starts, so it reaches even the ranks of an unchanged batch script. It
+also leaves the report blank, since its figures take longer than all the rest of a tiny study.
 """
 
 import os
 import socket
+import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 from fofmpi.io.output import FileOutput
 
@@ -28,4 +31,11 @@ def reserve_and_wait(output, table, *arguments):
         time.sleep(0.1)
 
 
+def make_blank_report(files, output, *, comm, **options):
+    if comm.is_root:
+        output.mkdir(exist_ok=True)
+        (output / "index.html").touch()
+
+
 FileOutput.reserve = reserve_and_wait
+sys.modules["fofmpi.report.build"] = SimpleNamespace(make_report=make_blank_report)

@@ -65,8 +65,8 @@ start_file_servers() {
     wait_until bash -c ": </dev/tcp/head/9421"
     mfschunkserver -f -c $state/chunkserver.cfg &>$state/chunkserver.log &
     # The tests watch from the head, so it remembers nothing.
-    mfsmount -f -H head -o mfsallowoomkiller,mfsattrcacheto=0,mfsdirentrycacheto=0,mfscachemode=NO $state/shared \
-        &>$state/head.log &
+    mfsmount -f -H head -o mfsallowoomkiller,mfsattrcacheto=0,mfsdirentrycacheto=0,mfscachemode=NO \
+        $state/shared &>$state/head.log &
     wait_until mountpoint $state/shared
     mfssetgoal 1 $state/shared >/dev/null
     mfssettrashtime 0 $state/shared >/dev/null
@@ -89,7 +89,8 @@ SlurmctldHost=head
 SlurmdSpoolDir=$state/private/spool
 TmpFS=$state/private
 SlurmdTimeout=15
-KillWait=2
+# The batch script has this long to requeue a job that its limit has ended.
+KillWait=10
 ReturnToService=2
 NodeName=node[1-3] CPUs=2 RealMemory=8000
 CONF

@@ -25,6 +25,7 @@ def held(shared, serial_study):
     for campaign, gate in held.items():
         campaign.wait_until(lambda gate=gate: gate.hosts() == list(cluster.HOSTS))
         assert cluster.hosts_running(campaign.folder) == set(cluster.HOSTS)
+        assert campaign.outcome() == ("RUNNING", 0), campaign.logs()
         assert states(campaign) == ["done", "running"], campaign.logs()
         assert any(it.endswith(".partial") for it in leftovers(campaign.folder))
     cluster.allow_jobs(False)
@@ -41,7 +42,7 @@ def go_on(held):
 
 
 def assert_stopped(campaign, serial_study, outcome, out_of_reach=()):
-    """Return the cause that status gives."""
+    """Return what status says of the realisation that was struck."""
     campaign.wait_until(lambda: campaign.outcome()[0] not in ("RUNNING", "COMPLETING"))
     assert campaign.outcome() == outcome, campaign.logs()
     campaign.wait_until(lambda: cluster.hosts_running(campaign.folder) <= set(out_of_reach))
@@ -54,9 +55,12 @@ def assert_stopped(campaign, serial_study, outcome, out_of_reach=()):
     # A lock whose holder has died counts until its heartbeat is missed.
     campaign.wait_until(lambda: states(campaign) != ["done", "running"])
     status = campaign.status()
-    assert (status["done"], status["failed"], status["report"]) == (1, 1, None), status
-    assert status["realisations"][HELD]["stage"] == "sample4-groups"
-    return status["realisations"][HELD]["cause"]
+    struck = status["realisations"][HELD]
+    assert (status["done"], struck["stage"], status["report"]) == (1, "sample4-groups", None)
+    # It waits if the first rank could tidy up before it was ended.
+    tidy = not [it for it in leftovers(campaign.folder) if it.startswith(HELD)]
+    assert struck["state"] == ("waiting" if tidy else "failed"), campaign.logs()
+    return struck
 
 
 def assert_resumed(held, serial_study):
@@ -69,7 +73,7 @@ def test_the_host_with_the_batch_script_and_the_locks_dies(held, serial_study):
     cluster.kill("node1")
     go_on(held)
     for campaign in held:
-        assert "killed" in assert_stopped(campaign, serial_study, ("PENDING", 1))
+        assert "killed" in assert_stopped(campaign, serial_study, ("PENDING", 1))["cause"]
     assert_resumed(held, serial_study)
 
 
@@ -95,7 +99,7 @@ def test_the_limit_ends_a_job_whose_ranks_cannot_reach_each_other(held, serial_s
 def test_the_disk_fills_under_a_campaign(held, serial_study):
     cluster.fill_disk()
     go_on(held)
-    causes = [assert_stopped(campaign, serial_study, ("FAILED", 0)) for campaign in held]
+    causes = [assert_stopped(campaign, serial_study, ("FAILED", 0))["cause"] for campaign in held]
     assert_resumed(held, serial_study)
     assert all(map(names_a_full_disk, causes)), causes
 

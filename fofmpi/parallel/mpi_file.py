@@ -37,10 +37,14 @@ class MpiWriter:
         self._held = ExitStack()
         info = mpi().Info.Create()
         info.update(_OUR_HINTS | dict(hints))
-        # Stripes can be chosen only for a new file, so it is MPI that makes it.
-        mode = mpi().MODE_CREATE | mpi().MODE_EXCL | mpi().MODE_RDWR
+        name, new = self._plain_path(), mpi().MODE_CREATE | mpi().MODE_EXCL | mpi().MODE_WRONLY
+        # MPI makes it, since only a new file can be striped. The root does so alone, since MPICH
+        # would have the others look for it too soon, and NFS would remember that it was missing.
         with self._together():
-            self._file = mpi().File.Open(world.comm, self._plain_path(), mode, info)
+            if world.is_root:
+                mpi().File.Open(mpi().COMM_SELF, name, new, info).Close()
+            world.check()
+            self._file = mpi().File.Open(world.comm, name, mpi().MODE_RDWR, info)
         info.Free()
         world.check()  # so that all ranks will close it, or none
 

@@ -8,7 +8,7 @@ from fofmpi.parallel.exchange import Columns, Route
 from fofmpi.parallel.world import World
 
 SAMPLE_A_RANK = 1 << 16
-FEW_RANKS = 16
+FEW_RANKS = 8
 _MARKS = 150  # of each rank's keys, which balance a few ranks to about 1%
 _WAYS = 16
 
@@ -28,16 +28,16 @@ def _random_rows(count: int, fraction: float, world: World) -> np.ndarray:
 
 def balanced_cuts(keys: np.ndarray, world: World) -> np.ndarray:
     """As `equal_cuts`, but only for sharing out work, and for a few ranks in one call."""
-    return (
-        equal_cuts(keys, world) if world.size > FEW_RANKS else _from_marks(keys, len(keys), world)
-    )
+    if world.size > FEW_RANKS:
+        return equal_cuts(keys, world)
+    return _from_marks(keys, len(keys), world)
 
 
 def _from_marks(sample: np.ndarray, count: int, world: World) -> np.ndarray:
     """Each rank shows evenly spaced keys of a sample, which stand for its `count` of keys."""
     places = (np.arange(_MARKS) + 0.5) * len(sample) / _MARKS
     marks = np.sort(sample)[places.astype(int)] if len(sample) else sample
-    parts = world.gather((marks.tobytes(), count))
+    parts = world.gather((marks.astype(np.int64).tobytes(), count))
     marks = np.frombuffer(b"".join(it for it, _ in parts), np.int64)
     if len(marks) == 0:
         return np.zeros(world.size - 1, np.int64)
@@ -69,19 +69,15 @@ def equal_cuts(keys: np.ndarray, world: World, parts: int | None = None) -> np.n
     return cuts
 
 
-def route_by_key(keys: np.ndarray, world: World, cargo: Columns | None = None) -> Route:
-    """Give each rank an equal run of the keys, which are int64 or float64 without NaN."""
-    return Route(world, _owners_by_key(keys, world), cargo=cargo)
-
-
 def share_by_key(keys: np.ndarray, world: World) -> np.ndarray:
     """The keys of this rank's run, unsorted."""
     cargo = {"keys": keys}
-    route_by_key(keys, world, cargo)
+    Route(world, _owners_by_key(keys, world), cargo=cargo)
     return cargo["keys"]
 
 
 def _owners_by_key(keys: np.ndarray, world: World) -> np.ndarray:
+    """Give each rank an equal run of the keys, which are int64 or float64 without NaN."""
     if world.size == 1:
         return np.zeros(len(keys), np.int8)
     keys = (_as_whole_numbers(keys) if keys.dtype.kind == "f" else keys) >> 2
@@ -144,7 +140,7 @@ class Sorter:
 
     def __init__(self, keys: np.ndarray, world: World) -> None:
         cargo = {"keys": keys}
-        self._route = route_by_key(keys, world, cargo)
+        self._route = Route(world, _owners_by_key(keys, world), cargo=cargo)
         arrived = cargo["keys"]
         self.count, self._order = len(arrived), _rising_order(arrived)
 

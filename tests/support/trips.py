@@ -39,6 +39,8 @@ def counting(comm):
     calls, open_file = Counter(), MPI.File.Open
 
     def open_counted(counted, *arguments):
+        if not isinstance(counted, Counted):  # one rank's own
+            return open_file(counted, *arguments)
         calls["File.Open"] += 1
         return Counted(open_file(counted.real, *arguments), calls)
 

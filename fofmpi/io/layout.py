@@ -30,16 +30,31 @@ class Layout:
         """The bytes that are known to be in the file so far."""
         return max([self._bytes.size, *(end for _, end in self._rooms)])
 
-    def leave_room(self, path: str, rows: int, dtype: np.dtype, column: Column) -> int:
-        """Return the byte at which the column starts."""
-        start = self._allocate(path, (rows,), dtype, column)
-        if rows:
-            self._rooms.append((start, start + rows * dtype.itemsize))
-        return start
+    def leave_room(
+        self, columns: Mapping[str, tuple[np.dtype, Column]], rows: int
+    ) -> dict[str, int]:
+        """Return the byte at which each column starts.
+
+        They lie end to end, since MPI-IO would read any gap between them and write it back.
+        """
+        datasets = {path: self._create(path, (rows,), *it) for path, it in columns.items()}
+        if rows == 0:
+            return dict.fromkeys(datasets, 0)
+        starts = {}
+        for path, dataset in datasets.items():
+            # HDF5 finds a place at the first write.
+            first = dataset.id.get_space()
+            first.select_hyperslab((0,), (1,))
+            dataset.id.write(h5py.h5s.create_simple((1,)), first, np.zeros(1, dataset.dtype))
+            starts[path] = start = int(dataset.id.get_offset())
+            self._rooms.append((start, start + rows * dataset.dtype.itemsize))
+        return starts
 
     def add(self, path: str, values: np.ndarray, column: Column) -> None:
-        start = self._allocate(path, values.shape, values.dtype, column)
-        self._bytes.write_at(start, values.tobytes())
+        dataset = self._create(path, values.shape, values.dtype, column)
+        if values.size:
+            stored = np.array(values, order="C").view(dataset.dtype)
+            dataset.id.write(h5py.h5s.ALL, h5py.h5s.ALL, stored)
 
     def finish(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
         """Return the attributes as a reader will find them."""
@@ -61,13 +76,14 @@ class Layout:
             yield start, data
             start = following
 
-    def _allocate(self, path: str, shape: tuple[int, ...], dtype: np.dtype, column: Column) -> int:
+    def _create(
+        self, path: str, shape: tuple[int, ...], dtype: np.dtype, column: Column
+    ) -> h5py.Dataset:
         table, _, name = path.rpartition("/")
         if table and table not in self._file:
             self._file.create_group(table, track_order=True)
         group = self._file[table or "/"]
         layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         layout.set_obj_track_times(False)
         # The high-level call would ignore this layout for a single value.
@@ -75,7 +91,7 @@ class Layout:
         stored = h5py.h5t.py_create(_stored_type(dtype), logical=True)
         dataset = h5py.Dataset(h5py.h5d.create(group.id, name.encode(), stored, space, dcpl=layout))
         dataset.attrs.update(unit=column.unit, description=column.description)
-        return int(dataset.id.get_offset()) if dataset.size else 0
+        return dataset
 
 
 def _stored_type(dtype: np.dtype) -> np.dtype:
@@ -98,15 +114,11 @@ class _SparseBytes(io.RawIOBase):
         return self.size
 
     def write(self, data: Any) -> int:
-        count = self.write_at(self._position, data)
-        self._position += count
-        return count
-
-    def write_at(self, offset: int, data: Any) -> int:
         view = memoryview(data).cast("B")
-        for page, within, part in _spans(offset, len(view)):
+        for page, within, part in _spans(self._position, len(view)):
             self._pages.setdefault(page, bytearray(_PAGE))[within] = view[part]
-        self.size = max(self.size, offset + len(view))
+        self._position += len(view)
+        self.size = max(self.size, self._position)
         return len(view)
 
     def readinto(self, data: Any) -> int:

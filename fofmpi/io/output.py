@@ -128,12 +128,8 @@ class FileOutput(Output):
         def lay_out() -> dict[str, int]:
             assert self._layout is not None
             self._require_space(total * sum(it.itemsize for it in like.values()), RunError)
-            offsets = {
-                f"{table}/{name}": self._layout.leave_room(
-                    f"{table}/{name}", total, values.dtype, described[name]
-                )
-                for name, values in like.items()
-            }
+            columns = {f"{table}/{name}": (it.dtype, described[name]) for name, it in like.items()}
+            offsets = self._layout.leave_room(columns, total)
             self._file.extend(self._layout.size)
             return offsets
 
@@ -169,7 +165,6 @@ class FileOutput(Output):
             return stored, str(self._claim.path)
 
         self._file.settle()
-        self._file.close_together()
         stored, path = self.world.on_root(publish)
         return Result(stored, path=path)
 

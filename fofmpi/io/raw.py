@@ -50,18 +50,8 @@ class DirectWriter:
     def catch_up(self) -> None:
         """No rank waits for this one."""
 
-    def flush(self) -> None:
+    def finish(self) -> None:
         flush_to_server(self._descriptor)
-
-    def start_reading(self) -> None:
-        """Forget this host's cache, so that what is read is what the server holds."""
-        if hasattr(os, "posix_fadvise") and not self._is_local:
-            os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
-
-    def read(self, offset: int, data: np.ndarray) -> None:
-        done = 0
-        while count := os.preadv(self._descriptor, [data[done:].data], offset + done):
-            done += count
 
     def close(self) -> None:
         with suppress(OSError):  # a file that is to be kept was flushed before

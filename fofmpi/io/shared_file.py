@@ -9,27 +9,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
-
 from fofmpi.errors import InputError
 from fofmpi.io.claim import write_error, writing
 from fofmpi.io.raw import DirectWriter, Piece, why_no_locks
+from fofmpi.io.receipts import Receipts
 from fofmpi.parallel.mpi_file import MpiWriter
 from fofmpi.parallel.world import World
 
 WAYS = ("auto", "mpi", "direct")
-_CHECKED_BYTES = 1 << 22
+_TRIAL_BYTES = 1 << 22
 
 
 class Writer(Protocol):
-    """All ranks make each call but `read`, and `write` as often as each needs until `catch_up`."""
+    """All ranks make each call, and `write` as often as each needs until `catch_up`."""
 
     def write(self, pieces: Iterable[Piece]) -> None: ...
     def catch_up(self) -> None: ...
-    def flush(self) -> None: ...
-    def start_reading(self) -> None: ...
-    def read(self, offset: int, data: np.ndarray) -> None: ...
-    def close(self) -> None: ...
+    def finish(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -70,7 +66,7 @@ class SharedFile:
             )
         self._direct: DirectWriter | None = None
         self._collective: MpiWriter | None = None
-        self._receipts: list[tuple[int, int, int]] = []
+        self._receipts = Receipts()
         self._has_columns = False
 
     @property
@@ -90,7 +86,7 @@ class SharedFile:
 
     def write(self, pieces: Iterable[Piece]) -> None:
         with writing(self._name):
-            self._writer().write(map(self._noted, pieces) if self._reads_back else pieces)
+            self._writer().write(map(self._receipts.note, pieces) if self._reads_back else pieces)
 
     def catch_up(self) -> None:
         with writing(self._name):
@@ -98,20 +94,24 @@ class SharedFile:
 
     def settle(self) -> None:
         """Collective. After it, all that the ranks wrote is known to be stored."""
-        if self._has_columns:
-            with writing(self._name):
-                self._writer().flush()
-        if self._has_columns and self._reads_back:
-            self._world.check()
-            with writing(self._name):
-                self._read_back()
         self._world.check()
+        if not self._has_columns:
+            return
+        with writing(self._name):
+            self._writer().finish()
+            self._world.check()
+            if self._reads_back:
+                if not self._receipts.match(self.path):
+                    other = "direct" if self._by_mpi else "mpi"
+                    cause = f"what the ranks wrote did not read back. Try FOFMPI_IO={other}"
+                    raise self._explain(OSError(cause))
+                self._world.check()
 
     def complete(self, pieces: Iterable[Piece]) -> None:
         """The root writes what lies around the columns."""
         with writing(self._name):
             self._own().write(pieces)
-            self._own().flush()
+            self._own().finish()
 
     def close_alone(self) -> None:
         if self._direct is not None:
@@ -136,39 +136,15 @@ class SharedFile:
             self._direct = DirectWriter(self.path, create, locks)
         return self._direct
 
-    def _noted(self, piece: Piece) -> Piece:
-        offset, data = piece
-        for start in range(0, len(data), _CHECKED_BYTES):
-            part = data[start : start + _CHECKED_BYTES]
-            self._receipts.append((offset + start, len(part), _checksum(part)))
-        return piece
-
-    def _read_back(self) -> None:
-        writer = self._writer()
-        writer.start_reading()
-        for offset, count, checksum in self._receipts:
-            data = np.zeros(count, np.uint8)
-            writer.read(offset, data)
-            if _checksum(data) != checksum:
-                other = "direct" if self._by_mpi else "mpi"
-                cause = f"what the ranks wrote did not read back. Try FOFMPI_IO={other}"
-                raise self._explain(OSError(cause))
-
     def _explain(self, error: Exception) -> Exception:
         """Where a library has lost the cause, a plain write may meet it again."""
         if getattr(error, "errno", None) is None:
             try:
                 with suppress(FileNotFoundError), self.path.open("r+b") as file:
                     file.seek(0, os.SEEK_END)
-                    file.write(os.urandom(_CHECKED_BYTES))  # zeros may take no room
+                    file.write(os.urandom(_TRIAL_BYTES))  # zeros may take no room
                     file.flush()
                     os.fsync(file.fileno())
             except OSError as cause:
                 error = cause
         return write_error(self._name, error)
-
-
-def _checksum(data: np.ndarray) -> int:
-    """The sum cannot wrap, so bytes that were lost, and read as zeros, always change it."""
-    whole = len(data) - len(data) % 4
-    return int(data[:whole].view(np.uint32).sum(dtype=np.uint64)) + int(data[whole:].sum())

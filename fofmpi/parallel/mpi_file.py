@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ _OUR_HINTS = {"romio_ds_write": "disable"}
 
 
 class MpiWriter:
-    """Every method but `read` is collective. `explain` words a failure for the user."""
+    """Every method is collective. `explain` words a failure for the user."""
 
     def __init__(
         self,
@@ -46,50 +47,53 @@ class MpiWriter:
             world.check()
             self._file = mpi().File.Open(world.comm, name, mpi().MODE_RDWR, info)
         info.Free()
+        in_force = self._file.Get_info()
+        self._may_choose = in_force.get("romio_cb_write") == "automatic"
+        in_force.Free()
         world.check()  # so that all ranks will close it, or none
 
     def write(self, pieces: Iterable[_Piece]) -> None:
         """Ranks may call this unequally often, if they all call `catch_up` after."""
-        batches = list(_batches(pieces))
-        self._write_batches(batches, self._world.max(len(batches)))
+        self._take_turn(list(_batches(pieces)))
 
     def catch_up(self) -> None:
-        while (calls := self._world.max(-1)) >= 0:
-            self._write_batches([], calls)
+        while self._take_turn(None):
+            pass
 
-    def flush(self) -> None:
+    def finish(self) -> None:
         """Each write has flushed already."""
-
-    def start_reading(self) -> None:
-        with self._together():
-            self._file.Set_view()
-            self._file.Sync()
-
-    def read(self, offset: int, data: np.ndarray) -> None:
-        try:
-            self._file.Read_at(offset, data)
-        except mpi().Exception as error:
-            raise _as_system_error(error) from None
+        self.close()
 
     def close(self) -> None:
         with self._held, suppress(mpi().Exception):
             if self._file:
                 self._file.Close()
 
-    def _write_batches(self, batches: list[list[_Piece]], calls: int) -> None:
-        byte = mpi().BYTE
-        for batch in batches + [[]] * (calls - len(batches)):
-            sizes = [len(data) for _, data in batch]
-            with (
-                self._together(),
-                _scattered(sizes, [offset for offset, _ in batch]) as in_file,
-                _scattered(sizes, [mpi().Get_address(data) for _, data in batch]) as in_memory,
-            ):
-                self._file.Set_view(0, byte, in_file)
-                self._file.Write_all([mpi().BOTTOM, int(bool(batch)), in_memory])
-                # Open MPI reports a failed write only here. It also keeps a later call's
-                # aggregator, on another host, from writing back what it found between pieces.
-                self._file.Sync()
+    def _take_turn(self, batches: list[list[_Piece]] | None) -> bool:
+        """Return whether any rank still had something to write."""
+        told = self._world.gather(None if batches is None else list(map(_extent, batches)))
+        turns = [it for it in told if it is not None]
+        for call, extents in enumerate(zip_longest(*turns)):
+            starts, ends, sizes = zip(*filter(None, extents), strict=True)
+            batch = batches[call] if batches and call < len(batches) else []
+            self._write_all(batch, leaves_gaps=sum(sizes) < max(ends) - min(starts))
+        return bool(turns)
+
+    def _write_all(self, batch: list[_Piece], leaves_gaps: bool) -> None:
+        info, sizes = mpi().Info.Create(), [len(data) for _, data in batch]
+        # ROMIO's aggregators read gaps and write them back, which is slow, and from a host's stale
+        # cache undoes earlier writes. A centre that has asked for them is obeyed.
+        if self._may_choose:
+            info["romio_cb_write"] = "disable" if leaves_gaps else "automatic"
+        with (
+            self._together(),
+            _scattered(sizes, [offset for offset, _ in batch]) as in_file,
+            _scattered(sizes, [mpi().Get_address(data) for _, data in batch]) as in_memory,
+        ):
+            self._file.Set_view(0, mpi().BYTE, in_file, "native", info)
+            self._file.Write_all([mpi().BOTTOM, int(bool(batch)), in_memory])
+            self._file.Sync()  # Open MPI reports a failed write only here
+        info.Free()
 
     @contextmanager
     def _together(self) -> Iterator[None]:
@@ -143,6 +147,11 @@ def _batches(pieces: Iterable[_Piece]) -> Iterator[list[_Piece]]:
                 batch, room = [], most
     if batch:
         yield batch
+
+
+def _extent(batch: list[_Piece]) -> tuple[int, int, int]:
+    """Its first byte, its end, and how many bytes it holds."""
+    return batch[0][0], batch[-1][0] + len(batch[-1][1]), sum(len(data) for _, data in batch)
 
 
 @contextmanager

@@ -76,3 +76,19 @@ def test_no_rank_looks_for_a_file_before_it_is_made(behind, study, serial_study)
     assert done.returncode == 0, done.stderr
     assert campaign.outputs(behind / "new") == campaign.outputs(serial_study)
     assert campaign.differing(behind / "new", serial_study) == {}
+
+
+IN_MANY_TURNS = """
+from fofmpi.mock import cone_rows
+cone_rows._ROWS_A_WRITE = cone_rows._ROWS_A_BATCH = 1000
+from fofmpi.cli import main
+raise SystemExit(main())
+"""
+
+
+def test_a_mock_written_in_turns_survives_the_hosts_stale_caches(behind, tmp_path):
+    mock = "mock", "--box-size", 30, "--faintest", -18, "--area", 300, "--z-max", 0.1
+    done = launch.finish(cluster.start("-c", IN_MANY_TURNS, *mock, "-o", WEAK / "mock.h5", ranks=3))
+    assert done.returncode == 0, done.stderr
+    assert launch.summary(*mock, "-o", tmp_path / "serial.h5")["n_galaxies"] > 10_000
+    assert launch.differing(behind / "mock.h5", tmp_path / "serial.h5") == []

@@ -112,10 +112,12 @@ def test_mpi_io_gives_the_bits_of_a_serial_run_under_any_name(written, tmp_path,
         assert launch.differing(path, tmp_path / path.name) == []
 
 
-def test_the_hosts_choose_the_way_and_each_rank_opens_the_file_once(written):
+def test_the_hosts_choose_the_way_and_each_rank_opens_the_file_once_to_write(written):
     folder, _, found = written
-    assert found["one host"] == found["forced"] == ["direct", [1, 1, 1]]
-    assert found["several hosts"] == ["mpi", [1, 0, 0]]  # the root's, for HDF5's own records
+    assert found["one host"] == ["direct", [1, 1, 1]]
+    # Between hosts, ranks with rows open it to read back. MPI's own opening is not counted here.
+    assert found["forced"] == ["direct", [2, 1, 2]]
+    assert found["several hosts"] == ["mpi", [2, 0, 1]]
     for name in ("one host", "several hosts", "forced"):
         table = fofmpi.read(folder / f"{name}.h5")["table"]
         assert table["a"].tolist() == table["b"].tolist() == [*range(1, 1001)] * 2

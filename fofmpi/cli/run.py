@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import argparse
 import signal
+from pathlib import Path
 from typing import Any
 
 from fofmpi.cli import recommend
 from fofmpi.cli.console import labelled, number, tabulated, timings
 from fofmpi.parallel.world import World
-from fofmpi.study.run import run_study, stop_requested
+from fofmpi.study.run import UNTIL, run_study, stop_requested
 from fofmpi.study.slurm import STOPPED_STATUS
 
 EXAMPLES = """examples:
@@ -33,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", nargs="?", metavar="STUDY.toml", help="see the examples in jobs/")
     parser.add_argument("-o", "--output", metavar="DIR", help="where to write (study)")
     parser.add_argument("--part", metavar="I/N", help="only every Nth realisation, from number I")
+    parser.add_argument(
+        "--until", choices=UNTIL, help='with lengths = "ensemble", end before the catalogues'
+    )
     parser.add_argument("--overwrite", action="store_true", help="do every stage again")
 
 
@@ -47,17 +51,25 @@ def describe(summary: dict[str, Any]) -> str:
         f"{name}\n{recommend.describe({'recommended': rows})}"
         for name, rows in summary.get("recommended", {}).items()
     ]
-    if any("halo" in methods for methods in summary.get("scores", {}).values()):
-        parts.append(_methods(summary["scores"]))
-    elsewhere = summary.get("elsewhere")
+    scores = summary.get("scores", {})
+    if scores and (not parts or any("halo" in methods for methods in scores.values())):
+        parts.append(_methods(scores))
+    elsewhere, awaiting = summary.get("elsewhere"), summary["awaiting_lengths"]
+    waiting = f"{awaiting} realisations need the ensemble's lengths; run again after every sweep"
     lines = [
         ("stages", f"{summary['stages_run']} run, {summary['stages_skipped']} done already"),
         ("stopped", "when asked; run again to go on" if summary["stopped"] else None),
         ("elsewhere", f"another job has {elsewhere} realisations in hand" if elsewhere else None),
+        ("waiting", waiting if awaiting else None),
+        *(("stale", f"{path} was removed") for path in _not_made_again(summary)),
         ("time", timings(summary)),
         ("report", summary.get("report")),
     ]
     return "\n\n".join([*parts, labelled(lines)])
+
+
+def _not_made_again(summary: dict[str, Any]) -> list[str]:
+    return [path for path in summary["removed"] if not Path(path).exists()]
 
 
 def _methods(scores: dict[str, dict[str, dict[str, float | None]]]) -> str:

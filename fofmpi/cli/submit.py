@@ -9,6 +9,7 @@ from typing import Any
 from fofmpi.cli.arguments import add_options
 from fofmpi.cli.console import labelled
 from fofmpi.parallel.world import World
+from fofmpi.study.disk import in_bytes
 from fofmpi.study.settings import SlurmOptions
 from fofmpi.study.slurm import submit
 
@@ -30,9 +31,26 @@ def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
 
 def describe(summary: dict[str, Any]) -> str:
     size = "{realisations} realisations in {jobs} jobs of {ranks} ranks, {memory_mb} MB a rank"
-    lines = [("plan", size.format(**summary))]
+    lines = [("plan", size.format(**summary)), ("disk", _disk(summary))]
     if summary["job_ids"] is None:
         scripts = [f"# ---- {name}\n{text}" for name, text in summary["scripts"].items()]
-        return "\n".join([*scripts, f"# {labelled(lines)}"])
-    lines.append(("submitted", "array {}, then merge {}".format(*summary["job_ids"])))
+        return "\n".join([*scripts, *(f"# {it}" for it in labelled(lines).splitlines())])
+    names = [
+        it.removesuffix(".sbatch").replace("realisations", "array") for it in summary["scripts"]
+    ]
+    jobs = [f"{name} {number}" for name, number in zip(names, summary["job_ids"], strict=True)]
+    lines += [("stale", f"{path} was removed") for path in summary["removed"]]
+    lines.append(("submitted", ", then ".join(jobs)))
     return labelled([*lines, ("follow", f"fofmpi status {shlex.quote(summary['output'])}")])
+
+
+def _disk(summary: dict[str, Any]) -> str:
+    if summary["disk_bytes"] is None:
+        return "unknown"
+    most, end, used, free = (
+        in_bytes(summary[f"disk_{it}bytes"]) for it in ("", "final_", "used_", "free_")
+    )
+    text = f"about {most}" + f" while it runs and {end} at the end" * (most != end)
+    return (
+        text + f", of which {used} is there" * bool(summary["disk_used_bytes"]) + f"; {free} free"
+    )

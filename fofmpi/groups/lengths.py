@@ -103,6 +103,11 @@ def _tuned_lengths(
     sweep = read_as(given, "sweep", "ensemble")
     if sweep.meta.get("method") == "halo":
         raise InputError(f"{sweep.path}: is of the halo method, which has no lengths to recommend.")
+    if "b_perp" not in sweep.datasets:
+        raise InputError(
+            f"{sweep.path}: is an ensemble of catalogues at fixed lengths, so it recommends none. "
+            "Give the lengths themselves, or the ensemble of a study that sweeps."
+        )
     if "recommended/goal" not in sweep.datasets:
         raise InputError(f"{sweep.path}: recommends no lengths, because it scored too few groups.")
     require_same_scaling(sweep.path or "The sweep", sweep.meta, run)

@@ -93,6 +93,8 @@ def add_ensemble(section: Section, values: dict[str, np.ndarray], meta: dict[str
         )
     ]
     title = "Over the realisations" + ", at these lengths" * ("b_perp" in meta)
+    if "link_perp" in meta:
+        section.facts += [(it, f"{meta[it]:.3g} Mpc") for it in ("link_perp", "link_par")]
     section.tables.append((title, [["quantity", "mean", "scatter"], *rows]))
     section.plots.append(
         _multiplicity_plot(

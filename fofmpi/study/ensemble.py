@@ -19,6 +19,7 @@ from fofmpi.quality.recommend import RuleOptions, recommendations
 from fofmpi.survey.redshift_counts import mean_counts
 
 _SHARED = (*LEARNT_ON, "area")
+_FOUND_WITH = ("method", "mass_definition", "b_perp", "b_par", "link_perp", "link_par")
 _TABLES = (*BINS.tables, "multiplicity", *PROBABILITY_NAMES)
 
 
@@ -40,13 +41,12 @@ def combine_sweeps(
 def combine_metrics(
     metrics: list[str], output: OutputPath = None, *, overwrite: bool = False, comm: Any = None
 ) -> Result:
-    """The ensemble of the halo method, which has no lengths to sweep."""
+    """The ensemble of catalogues with no sweep: at fixed lengths, or by the halo method."""
 
     def combine() -> tuple[dict[str, Dataset], dict[str, Any]]:
         first = read_as(metrics[0], "metrics")
         datasets = _spread(first, *_moments(metrics, "metrics"), ()) | _at_cell(metrics, ())
-        kept = {name: first.meta.get(name) for name in ("method", "mass_definition")}
-        return datasets, _record(first, metrics) | kept
+        return datasets, _record(first, metrics, _FOUND_WITH)
 
     with start_job("combine_metrics", metrics, output, overwrite, comm) as job:
         datasets, record = job.world.on_root(combine)
@@ -105,9 +105,12 @@ def _spread(
     return datasets
 
 
-def _record(first: Result, paths: list[str]) -> dict[str, Any]:
+def _record(first: Result, paths: list[str], if_alike: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Lengths that are fixed in mean separations vary in Mpc, and the reverse."""
     records = [_record_of(path) for path in paths]
     shared = {name: first.meta.get(name) for name in _SHARED} | mean_counts(records)
+    alike = [name for name in if_alike if len({it.get(name) for it in records}) == 1]
+    shared |= {name: first.meta.get(name) for name in alike}
     return shared | {
         "n_realisations": len(paths),
         "inputs": paths,

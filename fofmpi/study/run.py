@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,16 +15,19 @@ from typing import Any
 from fofmpi.errors import InputError, RunError
 from fofmpi.io.claim import Lock, make_folder
 from fofmpi.io.job import Job, plain, start_job
-from fofmpi.io.result import read
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
-from fofmpi.quality.overall import overall_scores
-from fofmpi.study.ensemble import combine_metrics, combine_sweeps
+from fofmpi.study.inputs import Stamps
+from fofmpi.study.layout import Layout, lay_out
+from fofmpi.study.merge import merge, tune_on_ensembles
 from fofmpi.study.settings import Study, load_study
 from fofmpi.study.sizes import ranks_needed
-from fofmpi.study.stages import Realisation, Stage, digest_files, plan, stem_of
-from fofmpi.study.status import FAILURE, LOCK, save_plan
-from fofmpi.study.steps import run_report, run_stage
+from fofmpi.study.stages import Realisation, digest_files, is_mock_or_box
+from fofmpi.study.stale import adopt_plan
+from fofmpi.study.status import FAILURE, LOCK
+from fofmpi.study.steps import run_stage
+
+UNTIL = ("sweeps", "ensemble")
 
 # Once set, as by SLURM's warning signal, no further stage starts.
 stop_requested = threading.Event()
@@ -34,6 +38,7 @@ def run_study(
     output: str | os.PathLike[str] = "study",
     *,
     part: str | None = None,
+    until: str | None = None,
     overwrite: bool = False,
     comm: Any = None,
 ) -> dict[str, Any]:
@@ -41,20 +46,29 @@ def run_study(
 
     `study` is the path of a TOML file, the same as a dict, or None for the paper's study.
     `part="I/N"` does every Nth realisation from the Ith, counted from 0, and no report.
+    `until` is "sweeps" or "ensemble", and ends there a study that takes the ensemble's lengths.
     `overwrite` does every stage again.
     """
     with start_job("run_study", [], None, overwrite, comm) as job:
         world, folder = job.world, Path(output)
         first, step = _parse_part(part)
         settings = world.on_root(lambda: load_study(study))
-        realisations = list(plan(settings, folder, world.on_root(lambda: digest_files(settings))))
-        world.on_root(lambda: save_plan(make_folder(folder), realisations))
-        mine = realisations[first::step]
-        outcomes = _share_among_teams(mine, ranks_needed(settings), overwrite, job)
+        _check_until(until, settings)
+        for doubt in settings.doubts():
+            job.progress.warn(doubt)
+        stamps = Stamps()
+        layout = lay_out(
+            settings, folder, world.on_root(lambda: digest_files(settings, stamps.digest))
+        )
+        removed = world.on_root(lambda: adopt_plan(layout, stamps))
+        mine = layout.realisations[first::step]
+        outcomes, awaiting = _run_passes(layout, mine, until, overwrite, job)
         summary: dict[str, Any] = {
             "output": str(folder),
             "ranks": world.size,
             "realisations": len(mine),
+            "removed": removed,
+            "awaiting_lengths": awaiting,
         }
         summary |= {
             key: sum(getattr(it, key) for it in outcomes)
@@ -62,12 +76,23 @@ def run_study(
         }
         _raise_failures([it for it in outcomes if it.error], len(mine), folder)
         summary["stopped"] = any(it.stopped for it in outcomes)
-        if part is None and not summary["stopped"]:
+        if part is None and until is None and not summary["stopped"]:
             # Another job may hold some. Whichever ends last finds them all done, and merges.
-            summary["elsewhere"] = world.on_root(lambda: sum(not it.is_done() for it in mine))
-            if not summary["elsewhere"]:
-                summary |= _merge(settings, realisations, folder, overwrite, job)
-        return plain(summary | {"seconds": job.progress.seconds})
+            unfinished = partial(_unfinished, mine, _through_sweeps if awaiting else _whole)
+            summary["elsewhere"] = world.on_root(unfinished)
+            if not (summary["elsewhere"] or awaiting):
+                summary |= merge(layout, overwrite, job)
+        return plain(summary | {"warnings": job.progress.warnings, "seconds": job.progress.seconds})
+
+
+def _check_until(until: str | None, study: Study) -> None:
+    if until not in (None, *UNTIL):
+        raise InputError(f'--until must be {" or ".join(UNTIL)}, not "{until}".')
+    if until and not study.shares_lengths:
+        raise InputError(
+            f"{study.path or 'The study'}: --until is for a study of several realisations with "
+            'lengths = "ensemble", whose catalogues wait for all the sweeps. Leave it out.'
+        )
 
 
 def _parse_part(part: str | None) -> tuple[int, int]:
@@ -87,32 +112,77 @@ class Outcome:
     bad_input: bool = False
 
 
+# The stems of the stages that one pass over the realisations does.
+Pass = Callable[[Realisation], list[str]]
+
+
+def _whole(realisation: Realisation) -> list[str]:
+    return list(realisation.stages)
+
+
+def _through_sweeps(realisation: Realisation) -> list[str]:
+    return [it for it in realisation.stages if is_mock_or_box(it) or it.endswith("-sweep")]
+
+
+def _after_sweeps(realisation: Realisation) -> list[str]:
+    earlier = _through_sweeps(realisation)
+    return [it for it in realisation.stages if it not in earlier]
+
+
+def _unfinished(realisations: list[Realisation], stems: Pass) -> int:
+    return sum(bool(it.to_do(it.lasting(stems(it)))) for it in realisations)
+
+
+def _run_passes(
+    layout: Layout, mine: list[Realisation], until: str | None, redo: bool, job: Job
+) -> tuple[list[Outcome], int]:
+    """Also count the realisations whose catalogues must wait for sweeps that are not done."""
+    ranks_each = ranks_needed(layout.study)
+    if not layout.study.shares_lengths:
+        return _share_among_teams(mine, _whole, ranks_each, redo, job), 0
+    outcomes = _share_among_teams(mine, _through_sweeps, ranks_each, redo, job)
+    if until == "sweeps" or any(it.stopped for it in outcomes):
+        return outcomes, 0
+    tuned = {
+        box: tune_on_ensembles(layout, box, redo, job)
+        for box in dict.fromkeys(it.box for it in mine)
+    }
+    failed = {it.name for it in outcomes if it.error}
+    if until is None:
+        ready = [it for it in mine if tuned[it.box] and it.name not in failed]
+        outcomes += _share_among_teams(ready, _after_sweeps, ranks_each, redo, job)
+    return outcomes, sum(not tuned[it.box] for it in mine)
+
+
 def _share_among_teams(
-    realisations: list[Realisation], ranks_each: int, redo: bool, job: Job
+    realisations: list[Realisation], stems: Pass, ranks_each: int, redo: bool, job: Job
 ) -> list[Outcome]:
     """Small realisations run side by side, and one that needs many ranks takes the whole world."""
     world = job.world
-    done = world.gather(
-        [not redo and it.is_done() for it in realisations[slice(*world.share(len(realisations)))]]
-    )
-    finished = dict(
-        zip((it.name for it in realisations), (flag for part in done for flag in part), strict=True)
-    )
+
+    def is_finished(it: Realisation) -> bool:
+        return not (redo or it.to_do(it.lasting(stems(it))) or it.droppable())
+
+    done = world.share_out(is_finished, realisations)
+    finished = dict(zip((it.name for it in realisations), done, strict=True))
     waiting = [it for it in realisations if not finished[it.name]]
     teams = max(min(len(waiting), world.size // ranks_each), 1)
     number = world.rank * teams // world.size
     with world.team(number) as team:
         progress = type(job.progress)(speaks=team.is_root)
-        outcomes = [_run_realisation(it, redo, team, progress) for it in waiting[number::teams]]
-    job.progress.seconds["realisations"] = world.max(sum(progress.seconds.values(), 0.0))
+        outcomes = [
+            _run_realisation(it, stems(it), redo, team, progress) for it in waiting[number::teams]
+        ]
+    before = job.progress.seconds.get("realisations", 0.0)
+    job.progress.seconds["realisations"] = before + world.max(sum(progress.seconds.values(), 0.0))
     outcomes = [it for part in world.gather(outcomes if team.is_root else []) for it in part]
     return outcomes + [
-        Outcome(it.name, stages_skipped=len(it.stages)) for it in realisations if finished[it.name]
+        Outcome(it.name, stages_skipped=len(stems(it))) for it in realisations if finished[it.name]
     ]
 
 
 def _run_realisation(
-    realisation: Realisation, redo: bool, team: World, progress: Progress
+    realisation: Realisation, stems: list[str], redo: bool, team: World, progress: Progress
 ) -> Outcome:
     outcome, lock = Outcome(realisation.name), None
     try:
@@ -123,12 +193,15 @@ def _run_realisation(
                     (realisation.folder / FAILURE).unlink(missing_ok=True)
             if not team.sum(lock is not None):
                 return outcome
-            for stem, stage in realisation.stages.items():
+            forced = stems if redo else []
+            left = team.on_root(lambda: realisation.to_do(realisation.lasting(stems), forced))
+            outcome.stages_skipped = len({*stems} - {*left})
+            for stem in left:
                 if team.sum(stop_requested.is_set()):
                     return replace(outcome, stopped=True)
-                ran = run_stage(stage, f"{realisation.name}/{stem}", redo, team, progress)
-                outcome.stages_run += ran
-                outcome.stages_skipped += not ran
+                stage, name = realisation.stages[stem], f"{realisation.name}/{stem}"
+                outcome.stages_run += run_stage(stage, name, stem in forced, team, progress)
+            team.on_root(realisation.drop_mock)
     except Exception as error:  # one bad realisation must not cost a campaign its night
         known = isinstance(error, InputError | RunError)
         outcome.error = str(error) if known else f"{type(error).__name__}: {error}"
@@ -151,61 +224,3 @@ def _raise_failures(failed: list[Outcome], total: int, folder: Path) -> None:
             f"{failed[0].name}: {failed[0].error}\n{len(failed)} of {total} realisations failed; "
             f'"fofmpi status {folder}" lists them. Running again goes on from where each stopped.'
         )
-
-
-def _merge(
-    study: Study, realisations: list[Realisation], folder: Path, redo: bool, job: Job
-) -> dict[str, Any]:
-    shown: list[Stage] = []
-    recommended, scores = {}, {}
-    for box in study.boxes:
-        of_box = [it for it in realisations if it.box == box]
-        shown.append(of_box[0].stages["mock"])
-        for sample in study.samples:
-            name, first = f"{box}/{sample}", of_box[0].stages
-            ensembles = _ensembles(study, sample, of_box, folder / box)
-            for stage in ensembles.values():
-                run_stage(stage, f"{box}/{stage.path.stem}", redo, job.world, job.progress)
-            shown += ensembles.values()
-            shown += [it for stem, it in first.items() if stem.startswith(f"{sample}-")]
-            if "fof" in study.methods:
-                best = ensembles.get("fof", first[f"{sample}-sweep"])
-                recommended[name] = job.world.on_root(partial(_recommended, best.path))
-            scored = ensembles or {
-                it: first[stem_of(sample, it, "metrics")] for it in study.methods
-            }
-            scores[name] = {
-                method: job.world.on_root(partial(overall_scores, str(stage.path)))
-                for method, stage in scored.items()
-            }
-    run_report(shown, folder / "report", redo, job)
-    report = str(folder / "report" / "index.html")
-    return {"recommended": recommended, "scores": scores, "report": report}
-
-
-def _ensembles(
-    study: Study, sample: str, realisations: list[Realisation], folder: Path
-) -> dict[str, Stage]:
-    """By method. One realisation makes none."""
-    stages = {}
-    for method in study.methods if len(realisations) > 1 else ():
-        path = folder / f"{stem_of(sample, method, 'ensemble')}.h5"
-        if method == "fof":
-            sweeps = [it.stages[f"{sample}-sweep"] for it in realisations]
-            stages[method] = Stage(path, combine_sweeps, {"sweeps": sweeps, "goal": study.goal}, {})
-        else:
-            metrics = [it.stages[stem_of(sample, method, "metrics")] for it in realisations]
-            stages[method] = Stage(path, combine_metrics, {"metrics": metrics}, {})
-    return stages
-
-
-def _recommended(path: Path) -> dict[str, dict[str, Any]]:
-    stored = read(path).datasets
-    table = {
-        name.partition("/")[2]: it.values
-        for name, it in stored.items()
-        if name.startswith("recommended/")
-    }
-    rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-    rows = [row | {key: row[key].decode() for key in ("goal", "rule")} for row in rows]
-    return {row["goal"]: row for row in rows}

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +30,7 @@ SIMULATION_KEYS = ("file", "halos", "snapshots")  # these may name folders too
 PATH_KEYS: tuple[str, ...] = (*SIMULATION_KEYS, "like", "mask", "completeness_map")
 PATH_KEYS += ("density_table", "randoms", "targets")
 _SET_BY_THE_STUDY = ("seed", "sample", "mag_limit", "tuned", "goal", "calibration", "cosmology")
+_GIVEN_LENGTHS = ("b_perp", "link_perp", "preset")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +46,14 @@ class StudyOptions(Options):
         None, str, "the finder, or a list of both (fof)", many=True, choices=METHODS
     )
     goal: str = option(GOALS[0], str, "whose lengths the catalogues use", choices=GOALS)
+    lengths: str | None = option(
+        None,
+        str,
+        "tuned on each realisation (own) or on all, or those in [find] with no sweep",
+        choices=("own", "ensemble", "fixed"),
+    )
+    mocks_only: bool = option(False, bool, "whether the study ends with the mocks")
+    keep_mocks: bool = option(True, bool, "whether mocks and boxes stay once they are scored")
     calibrated: bool = option(True, bool, "whether catalogues get calibrated masses")
     flux_limited: bool = option(False, bool, "whether the whole mock is a sample too")
     ranks_each: int | None = option(None, int, "ranks for one realisation (by its size)", least=1)
@@ -77,6 +88,44 @@ class Study:
     ranks_each: int | None
     boxes: dict[str, dict[str, Any]]  # box options and `file`, by the box's name
     tables: dict[str, dict[str, Any]]  # by the names in _TABLES
+    lengths: str | None
+    keeps_mocks: bool
+    digest: str  # of its keys and values, whatever their layout and comments
+
+    @property
+    def mocks_only(self) -> bool:
+        return not self.samples
+
+    @property
+    def tunes(self) -> bool:
+        """Whether any catalogue takes its lengths from a sweep."""
+        given = self.tables["find"].keys() & _GIVEN_LENGTHS
+        return "fof" in self.methods and not (given or self.mocks_only)
+
+    @property
+    def shares_lengths(self) -> bool:
+        """Whether the catalogues must wait for the sweeps of other realisations."""
+        return self.tunes and self.lengths == "ensemble" and len(self.seeds) > 1
+
+    def sweeps(self, method: str) -> bool:
+        return method == "fof" and self.lengths != "fixed"
+
+    def doubts(self) -> list[str]:
+        if not (self.tunes and self.lengths is None and len(self.seeds) > 1):
+            return []
+        return [
+            "Each realisation's catalogues get linking lengths tuned on its own mock, which adds "
+            "noise to a covariance of the catalogues. For the same lengths in all, put "
+            'lengths = "ensemble" at the top of the study file. To go on as now without this '
+            'warning, put lengths = "own".'
+        ]
+
+    def inputs(self) -> Iterator[tuple[str, str, str]]:
+        """The table, the key and the path of each file or folder that the study names."""
+        for name, table in [*(("box", it) for it in self.boxes.values()), *self.tables.items()]:
+            for key in filter(PATH_KEYS.__contains__, table):
+                for path in table[key] if isinstance(table[key], list) else [table[key]]:
+                    yield name, key, path
 
     def find_options(self, method: str) -> dict[str, Any]:
         """The [find] table for one method. With both, each is spared what only the other takes."""
@@ -105,15 +154,15 @@ _TABLES: dict[str, type[Options]] = {
 }
 
 
-def load_study(given: Any) -> Study:
+def load_study(given: Any, needs_inputs: bool = True) -> Study:
     """`given` is a path, the same as a dict, or None for the paper's study."""
     if given is None or isinstance(given, Mapping):
-        return _check(given or {}, None)
+        return _check(given or {}, None, needs_inputs)
     path = os.fspath(given)
     try:
         data = Path(path).read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return _check(tomllib.loads(text), path)
+        return _check(tomllib.loads(text), path, needs_inputs)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
     except InputError as error:
@@ -122,7 +171,7 @@ def load_study(given: Any) -> Study:
         raise InputError(f"{path}: is not valid TOML in UTF-8: {error}") from None
 
 
-def _check(document: Mapping[str, Any], path: str | None) -> Study:
+def _check(document: Mapping[str, Any], path: str | None, needs_inputs: bool) -> Study:
     folder = Path(path or "study.toml").absolute().parent
     top = _keys(document, [*StudyOptions.names(), "box", *_TABLES], "the top level", folder)
     methods = _take_methods(top)
@@ -146,22 +195,62 @@ def _check(document: Mapping[str, Any], path: str | None) -> Study:
     if "like" in tables["mock"] and "samples" not in top:  # the mock has its survey's limits
         samples = {"all": {}}
     samples |= {"all": {"flux_limited": True, "z_min": 0.01}} if options.flux_limited else {}
-    if not (seeds and samples):
-        raise InputError("seeds and samples must not be empty.")
+    if not (seeds and (samples or options.mocks_only)):
+        hint = " For mocks alone, give mocks_only = true." * bool(seeds)
+        raise InputError(f"seeds and samples must not be empty.{hint}")
     study = Study(
         path,
         seeds,
-        samples,
+        {} if options.mocks_only else samples,
         methods,
         options.goal,
         options.calibrated,
         options.ranks_each,
         boxes,
         tables,
+        options.lengths,
+        options.keep_mocks,
+        hashlib.sha256(json.dumps(document, sort_keys=True, default=repr).encode()).hexdigest(),
     )
+    if needs_inputs:
+        _require_inputs(study)
     for method in methods:
         _require_valid(study.find_options(method), "find", FindOptions)
+    _require_consistent(study)
     return study
+
+
+def _require_inputs(study: Study) -> None:
+    for table, key, path in study.inputs():
+        if not (Path(path).exists() if key in SIMULATION_KEYS else Path(path).is_file()):
+            raise InputError(f"[{table}]: {key} names {path}, which is not a file.")
+
+
+def _require_consistent(study: Study) -> None:
+    if study.mocks_only and not study.keeps_mocks:
+        raise InputError(
+            "the top level: mocks_only = true and keep_mocks = false conflict, since the study "
+            "would leave nothing. Remove one of them."
+        )
+    if study.lengths is None:
+        return
+    place = f'the top level: lengths = "{study.lengths}"'
+    given = [key for key in _GIVEN_LENGTHS if key in study.tables["find"]]
+    if "fof" not in study.methods:
+        raise InputError(
+            f"{place} is for friends-of-friends. The halo method has no linking lengths, so "
+            "leave it out."
+        )
+    if study.lengths == "fixed" and not given:
+        raise InputError(
+            f"{place} needs the lengths in [find]. Give b_perp and b_par there, or link_perp and "
+            'link_par, or a preset, such as preset = "environment".'
+        )
+    if study.lengths != "fixed" and given:
+        raise InputError(
+            f"{place} tunes the lengths, but [find] sets them with {given[0]}. Remove those, or "
+            'give lengths = "fixed".'
+        )
 
 
 def _take_methods(top: dict[str, Any]) -> tuple[str, ...]:
@@ -215,14 +304,13 @@ def _keys(table: Mapping[str, Any], known: list[str], place: str, folder: Path) 
             hint = suggestion(key, known)
             if key in _SET_BY_THE_STUDY and not hint.endswith('s"?'):
                 hint = " The study sets it, from seeds, samples and goal at the top level."
+            elif key in StudyOptions.names():  # TOML puts a key in the last table above it
+                hint = " It belongs at the top of the file, before the first table."
             raise InputError(f'{place} has no key "{key}".{hint}')
         if key in PATH_KEYS:
             paths = [
                 str(folder / Path(str(it)).expanduser())
                 for it in (value if isinstance(value, list) else [value])
             ]
-            is_there = Path.exists if key in SIMULATION_KEYS else Path.is_file
-            if missing := [it for it in paths if not is_there(Path(it))]:
-                raise InputError(f"{place}: {key} names {missing[0]}, which is not a file.")
             values[key] = paths if isinstance(value, list) else paths[0]
     return values

@@ -1,4 +1,4 @@
-"""Write a study's SLURM jobs, and submit them: an array of realisations, then the merge."""
+"""Write a study's SLURM jobs, and submit them: arrays of realisations, then the merge."""
 
 from __future__ import annotations
 
@@ -13,11 +13,15 @@ from typing import Any
 
 from fofmpi.errors import InputError, RunError
 from fofmpi.io.claim import make_folder, whole_file
+from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.options import flag
+from fofmpi.study.disk import check_disk
+from fofmpi.study.inputs import Stamps
+from fofmpi.study.layout import lay_out
 from fofmpi.study.settings import SlurmOptions, load_study
 from fofmpi.study.sizes import RANK_BYTES, ranks_needed, realisation_bytes
-from fofmpi.study.stages import digest_files, plan
-from fofmpi.study.status import save_plan
+from fofmpi.study.stages import digest_files
+from fofmpi.study.stale import adopt_plan
 
 STOPPED_STATUS = 75  # EX_TEMPFAIL: the run stopped when asked, and can go on
 MOST_JOBS = 100
@@ -33,6 +37,13 @@ def submit(
     **site: Any,
 ) -> dict[str, Any]:
     """Submit a study file. With `dry_run`, return the scripts and write nothing."""
+    with start_job("submit", [], None, False, None) as job:
+        return _submit(study, output, dry_run, site, job) | {"warnings": job.progress.warnings}
+
+
+def _submit(
+    study: str | os.PathLike[str], output: OutputPath, dry_run: bool, site: dict[str, Any], job: Job
+) -> dict[str, Any]:
     settings, path = load_study(study), Path(study).absolute()
     options = SlurmOptions.from_keywords(settings.tables["slurm"] | site)
     for name in options.given("account", "partition", "time", "mpi"):
@@ -50,31 +61,35 @@ def submit(
     name = re.sub(r"[^\w.-]", "_", path.stem, flags=re.ASCII)
     run = shlex.join([sys.executable, "-m", "fofmpi", "run", str(path), "-o", str(folder)])
     size = {"nodes": options.nodes, "ntasks": ranks}
-    array = {"job-name": name, "array": f"0-{jobs - 1}", "output": "realisations-%A_%a.log", **size}
-    merge = {"job-name": f"{name}-merge", "output": "merge-%j.log", **size}
-    scripts = {
-        "realisations.sbatch": _script(
-            array, f'{run} --part "$SLURM_ARRAY_TASK_ID/{jobs}"', memory, options
-        ),
-        "merge.sbatch": _script(merge, run, memory, options),
-    }
+    part = f' --part "$SLURM_ARRAY_TASK_ID/{jobs}"'
+    steps = {"realisations": part, "merge": ""}
+    if settings.shares_lengths:
+        steps = {"sweeps": f"{part} --until sweeps", "ensemble": " --until ensemble"} | steps
+    scripts = {}
+    for step, flags in steps.items():
+        directives = {"job-name": name if step == "realisations" else f"{name}-{step}"}
+        if part in flags:
+            directives |= {"array": f"0-{jobs - 1}", "output": f"{step}-%A_%a.log"}
+        else:
+            directives |= {"output": f"{step}-%j.log"}
+        scripts[f"{step}.sbatch"] = _script(directives | size, run + flags, memory, options)
+    for doubt in settings.doubts():
+        job.progress.warn(doubt)
     summary = {"output": str(folder), "realisations": realisations, "jobs": jobs, "ranks": ranks}
-    summary |= {"memory_mb": memory, "scripts": scripts, "job_ids": None}
+    summary |= {"memory_mb": memory, "scripts": scripts, "job_ids": None, "removed": []}
+    summary |= check_disk(settings, folder, jobs * (ranks // each), job)
     if dry_run:
         return summary
-    logs = make_folder(folder / "slurm")
-    save_plan(folder, list(plan(settings, folder, digest_files(settings))))
+    logs, stamps = make_folder(folder / "slurm"), Stamps()
+    removed = adopt_plan(lay_out(settings, folder, digest_files(settings, stamps.digest)), stamps)
     for file_name, text in scripts.items():
         with whole_file(str(logs / file_name), overwrite=True) as partial:
             partial.write_text(text, encoding="utf-8", errors="surrogateescape")
-    # Not afterok: SLURM counts an array as failed once a task has been requeued.
-    first = _sbatch(logs, "realisations.sbatch")
-    return summary | {
-        "job_ids": [
-            first,
-            _sbatch(logs, f"--dependency=afterany:{first}", "merge.sbatch"),
-        ]
-    }
+    ids: list[str] = []
+    for file_name in scripts:
+        # Not afterok: SLURM counts an array as failed once a task has been requeued.
+        ids.append(_sbatch(logs, *(f"--dependency=afterany:{it}" for it in ids[-1:]), file_name))
+    return summary | {"job_ids": ids, "removed": removed}
 
 
 def _script(directives: dict[str, Any], command: str, memory: int, options: SlurmOptions) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -25,7 +25,8 @@ from fofmpi.quality.calibrate import calibrate
 from fofmpi.quality.evaluate import evaluate
 from fofmpi.quality.options import ScopeOptions, TruthOptions
 from fofmpi.quality.sweep import sweep
-from fofmpi.study.settings import PATH_KEYS, SIMULATION_KEYS, Study
+from fofmpi.study.ensemble import combine_metrics, combine_sweeps
+from fofmpi.study.settings import SIMULATION_KEYS, Study
 from fofmpi.survey.density import DensityOptions
 from fofmpi.survey.local_density import LocalDensityOptions
 from fofmpi.survey.requests import SampleOptions
@@ -53,14 +54,24 @@ class Stage:
                 return value.digest
             return self.file_digests.get(value, value) if isinstance(value, str) else value
 
-        described = [
-            __version__,
-            self.function.__name__,
-            self.unique or {k: content(v) for k, v in self.arguments.items()},
-        ]
-        # What JSON cannot hold is an astropy cosmology, whose text says all of it.
-        text = json.dumps(described, sort_keys=True, default=repr)
-        return hashlib.sha256(text.encode()).hexdigest()
+        contents = self.unique or {k: content(v) for k, v in self.arguments.items()}
+        return digest_call(__version__, self.function, contents)
+
+    @cached_property
+    def inputs(self) -> frozenset[str]:
+        """The user's own files that it rests on, at first hand or through other stages."""
+        named = [it for it in self._values() if isinstance(it, str) and it in self.file_digests]
+        return frozenset(named).union(*(it.inputs for it in self.sources()))
+
+    def sources(self) -> list[Stage]:
+        return [it for it in self._values() if isinstance(it, Stage)]
+
+    def _values(self) -> Iterator[Any]:
+        for value in self.arguments.values():
+            yield from value if isinstance(value, list) else [value]
+
+    def is_done(self) -> bool:
+        return stored_digest(self.path) == self.digest
 
     def keywords(self) -> dict[str, Any]:
         def resolved(value: Any) -> Any:
@@ -69,6 +80,12 @@ class Stage:
             return str(value.path) if isinstance(value, Stage) else value
 
         return {name: resolved(value) for name, value in self.arguments.items()}
+
+
+def digest_call(version: str, function: Callable[..., Any], contents: Any) -> str:
+    # What JSON cannot hold is an astropy cosmology, whose text says all of it.
+    text = json.dumps([version, function.__name__, contents], sort_keys=True, default=repr)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def stored_digest(path: Path) -> str | None:
@@ -85,13 +102,46 @@ class Realisation:
     box: str
     folder: Path
     stages: dict[str, Stage]  # in order, by their files' stems
+    keeps_mock: bool = True
 
     @property
     def name(self) -> str:
         return f"{self.box}/{self.folder.name}"
 
     def is_done(self) -> bool:
-        return all(stored_digest(stage.path) == stage.digest for stage in self.stages.values())
+        return not self.to_do(self.lasting(self.stages))
+
+    def lasting(self, stems: Collection[str]) -> list[str]:
+        """Those whose files are kept. The others are made only while one of these needs them."""
+        return [it for it in stems if self.keeps_mock or not is_mock_or_box(it)]
+
+    def to_do(self, stems: Collection[str], redo: Collection[str] = ()) -> list[str]:
+        """What must run, in order, for these stages to be done and those of `redo` done anew."""
+        needed, left = {self.stages[it].path for it in stems}, []
+        for stem, stage in reversed(self.stages.items()):
+            if stem in redo or (stage.path in needed and not stage.is_done()):
+                left.append(stem)
+                needed.update(it.path for it in stage.sources() if it.path.parent == self.folder)
+        return left[::-1]
+
+    def droppable(self) -> list[Path]:
+        """Only what these very stages wrote, and the study does not also name as an input."""
+        return [
+            stage.path
+            for stem, stage in self.stages.items()
+            if not self.keeps_mock
+            and is_mock_or_box(stem)
+            and stage.is_done()
+            and not any(Path(it).resolve() == stage.path.resolve() for it in stage.file_digests)
+        ]
+
+    def drop_mock(self) -> None:
+        for path in self.droppable():
+            path.unlink(missing_ok=True)
+
+
+def is_mock_or_box(stem: str) -> bool:
+    return stem.partition("-")[0] in ("box", "mock")
 
 
 def digest_file(path: str) -> str:
@@ -101,14 +151,16 @@ def digest_file(path: str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def digest_files(study: Study) -> dict[str, str]:
-    digests = {}
-    for table in (*study.boxes.values(), *study.tables.values()):
-        for key in table.keys() & PATH_KEYS:
-            for path in table[key] if isinstance(table[key], list) else [table[key]]:
-                files = files_of(path) if key in SIMULATION_KEYS else [path]
-                digests[path] = " ".join(map(digest_file, files))
-    return digests
+def files_named(study: Study) -> dict[str, list[str]]:
+    """The files behind each path that the study names."""
+    return {
+        path: files_of(path) if key in SIMULATION_KEYS else [path]
+        for _, key, path in study.inputs()
+    }
+
+
+def digest_files(study: Study, digest: Callable[[str], str] = digest_file) -> dict[str, str]:
+    return {path: " ".join(map(digest, files)) for path, files in files_named(study).items()}
 
 
 def stem_of(sample: str, method: str, kind: str) -> str:
@@ -117,9 +169,26 @@ def stem_of(sample: str, method: str, kind: str) -> str:
 
 
 def plan(study: Study, folder: Path, file_digests: dict[str, str]) -> Iterator[Realisation]:
-    for box in study.boxes:
+    def of_box(box: str, ensembles: Mapping[str, Stage]) -> Iterator[Realisation]:
         for seed in study.seeds:
-            yield _realisation(study, box, seed, folder / box / f"seed{seed}", file_digests)
+            own = folder / box / f"seed{seed}"
+            yield _realisation(study, box, seed, own, file_digests, ensembles)
+
+    for box in study.boxes:
+        ensembles = {}
+        if study.shares_lengths:
+            alone = list(of_box(box, {}))
+            ensembles = {it: ensemble_of(study, it, "fof", alone) for it in study.samples}
+        yield from of_box(box, ensembles)
+
+
+def ensemble_of(study: Study, sample: str, method: str, of_box: Sequence[Realisation]) -> Stage:
+    path = of_box[0].folder.parent / f"{stem_of(sample, method, 'ensemble')}.h5"
+    if study.sweeps(method):
+        sweeps = [it.stages[stem_of(sample, method, "sweep")] for it in of_box]
+        return Stage(path, combine_sweeps, {"sweeps": sweeps, "goal": study.goal}, {})
+    metrics = [it.stages[stem_of(sample, method, "metrics")] for it in of_box]
+    return Stage(path, combine_metrics, {"metrics": metrics}, {})
 
 
 def _synthetic_redshifts(study: Study, box: dict[str, Any]) -> list[float]:
@@ -132,8 +201,14 @@ def _synthetic_redshifts(study: Study, box: dict[str, Any]) -> list[float]:
 
 
 def _realisation(
-    study: Study, name: str, seed: int, folder: Path, digests: dict[str, str]
+    study: Study,
+    name: str,
+    seed: int,
+    folder: Path,
+    digests: dict[str, str],
+    ensembles: Mapping[str, Stage],
 ) -> Realisation:
+    """`ensembles`, by sample, give the lengths in place of the realisation's own sweeps."""
     stages: dict[str, Stage] = {}
 
     def add(stem: str, function: Callable[..., Any], **arguments: Any) -> Stage:
@@ -163,10 +238,10 @@ def _realisation(
     for (sample, selection), method in product(study.samples.items(), study.methods):
         stem = partial(stem_of, sample, method)
         finding = selection | shared | study.find_options(method)
-        if method == "fof":
+        if study.sweeps(method):
             swept = add(stem("sweep"), sweep, table=mock, **selection | study.tables["sweep"])
-            if finding.keys().isdisjoint(["b_perp", "link_perp", "preset"]):
-                finding |= {"tuned": swept, "goal": study.goal}
+            if study.tunes:
+                finding |= {"tuned": ensembles.get(sample, swept), "goal": study.goal}
         if study.calibrates:
             model = truth | study.tables["calibrate"]
             finding["calibration"] = add(
@@ -174,4 +249,4 @@ def _realisation(
             )
         groups = add(stem("groups"), find_groups, table=mock, **finding)
         add(stem("metrics"), evaluate, groups=groups, truth=mock, **scope)
-    return Realisation(name, folder, stages)
+    return Realisation(name, folder, stages, study.keeps_mocks)

@@ -2,53 +2,72 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from fofmpi.errors import InputError
-from fofmpi.io.claim import is_locked, writing
-from fofmpi.study.stages import Realisation, stored_digest
+from fofmpi.io.claim import is_locked
+from fofmpi.study.changes import plan_today
+from fofmpi.study.layout import REPORT
+from fofmpi.study.saved_plan import SavedPlan, read_plan
+from fofmpi.study.stages import is_mock_or_box, stored_digest
+from fofmpi.study.stale import ensembles_made
+from fofmpi.study.steps import is_marked
 
-PLAN, LOCK, FAILURE = "plan.json", ".running", "failed.txt"
+LOCK, FAILURE = ".running", "failed.txt"
 STATES = ("done", "running", "failed", "waiting")
 
 
-def save_plan(folder: Path, realisations: Sequence[Realisation]) -> None:
-    """Jobs of one array all write the same plan, so the last may simply replace the others'."""
-    digests = {
-        it.name: {stem: stage.digest for stem, stage in it.stages.items()} for it in realisations
-    }
-    partial = folder / f".{PLAN}.{os.urandom(4).hex()}"
-    with writing(str(folder / PLAN)):
-        partial.write_text(json.dumps({"format_version": 1, "realisations": digests}, indent=1))
-        partial.replace(folder / PLAN)
-
-
 def study_status(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """The state of each realisation of the study in a folder, and their counts."""
-    try:
-        planned = json.loads((Path(folder) / PLAN).read_text())["realisations"]
-    except (OSError, ValueError, KeyError):
-        raise InputError(
-            f"{folder}: holds no study. Give the folder that fofmpi run wrote."
-        ) from None
-    states = {name: _state(Path(folder) / name, digests) for name, digests in planned.items()}
+    """The state of each realisation of the study in a folder, and their counts.
+
+    `changed` says what has become of the study file and its inputs since the last `run` or
+    `submit`. A realisation that was done, and that this affects, is "stale". `report` is None
+    unless the report is current.
+    """
+    folder = Path(folder)
+    if (saved := read_plan(folder)) is None:
+        raise InputError(f"{folder}: holds no study. Give the folder that fofmpi run wrote.")
+    today, changes = plan_today(saved, folder)
+    states = {}
+    for name, digests in today.realisations.items():
+        states[name] = _state(folder / name, digests, today.keeps_mocks)
+        before = saved.realisations.get(name, digests)
+        is_affected = states[name]["state"] == "waiting" and before != digests
+        if is_affected and not _left(folder / name, before, saved.keeps_mocks):
+            states[name]["state"] = "stale"
     counts = Counter(it["state"] for it in states.values())
-    page = Path(folder) / "report" / "index.html"
-    return {state: counts[state] for state in STATES} | {
+    page = folder / REPORT
+    is_current = is_marked([page], today.report)
+    return {state: counts[state] for state in (*STATES, "stale")} | {
         "realisations": states,
-        "report": str(page) if page.exists() else None,
+        "changed": changes,
+        "watches_inputs": saved.folder is not None,
+        "ensembles": _ensembles(folder, saved, today),
+        "report": str(page) if is_current else None,
+        "stale_report": str(page) if page.exists() and not is_current else None,
     }
 
 
-def _state(folder: Path, digests: dict[str, str]) -> dict[str, Any]:
+def _ensembles(folder: Path, saved: SavedPlan, today: SavedPlan) -> dict[str, str]:
+    made = ensembles_made(folder, [*saved.boxes, *today.boxes])
+    return dict.fromkeys(today.ensembles, "waiting") | {
+        name: "done" if today.ensembles.get(name) == digest else "stale"
+        for name, digest in made.items()
+    }
+
+
+def _left(folder: Path, digests: dict[str, str], keeps_mock: bool) -> list[str]:
     left = [
         stem for stem, digest in digests.items() if stored_digest(folder / f"{stem}.h5") != digest
     ]
+    return left if keeps_mock or not all(map(is_mock_or_box, left)) else []
+
+
+def _state(folder: Path, digests: dict[str, str], keeps_mock: bool) -> dict[str, Any]:
+    left = _left(folder, digests, keeps_mock)
     found: dict[str, Any] = {"stages": len(digests), "stages_done": len(digests) - len(left)}
     if not left:
         return {"state": "done"} | found

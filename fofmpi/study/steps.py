@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -53,7 +53,7 @@ def run_stage(
     command: str = "fofmpi run",
 ) -> bool:
     if not redo:
-        if team.on_root(lambda: stored_digest(stage.path) == stage.digest):
+        if team.on_root(stage.is_done):
             return False
         team.on_root(lambda: require_replaceable(stage.path))
     with _as_step(name, stage.digest, progress, command):
@@ -70,13 +70,8 @@ def run_marked(
     job: Job,
 ) -> bool:
     """For files that cannot hold a digest, which goes in a hidden one beside them."""
-    digest = hashlib.sha256(" ".join(stage.digest for stage in sources).encode()).hexdigest()
-    mark = mark_of(paths[0])
-
-    def is_done() -> bool:
-        return all(it.exists() for it in (*paths, mark)) and mark.read_text() == digest
-
-    if not redo and job.world.on_root(is_done):
+    digest, mark = joint_digest(it.digest for it in sources), mark_of(paths[0])
+    if not redo and job.world.on_root(lambda: is_marked(paths, digest)):
         return False
     # If this stops half-way, the files are neither the old ones nor the new.
     job.world.on_root(lambda: mark.parent.is_dir() and mark.write_text(""))
@@ -84,6 +79,15 @@ def run_marked(
         write()
     job.world.on_root(lambda: mark.write_text(digest))
     return True
+
+
+def joint_digest(digests: Iterable[str]) -> str:
+    return hashlib.sha256(" ".join(digests).encode()).hexdigest()
+
+
+def is_marked(paths: list[Path], digest: str) -> bool:
+    mark = mark_of(paths[0])
+    return all(it.exists() for it in (*paths, mark)) and mark.read_text() == digest
 
 
 def mark_of(path: Path) -> Path:

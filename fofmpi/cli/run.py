@@ -63,6 +63,7 @@ def describe(summary: dict[str, Any]) -> str:
         ("waiting", waiting if awaiting else None),
         *(("stale", f"{path} was removed") for path in _not_made_again(summary)),
         ("time", timings(summary)),
+        ("mocks", summary.get("mocks")),
         ("report", summary.get("report")),
     ]
     return "\n\n".join([*parts, labelled(lines)])

@@ -39,9 +39,11 @@ from fofmpi.survey.selection import (
 _BOX_ROW, _CATALOGUE_ROW, _EXTRA_COLUMN = 89, 63, 8
 _GROUP_ROW, _CALIBRATED_GROUP_ROW, _SCORED_GROUP_ROW = 350, 73, 83
 _GROUPS_A_GALAXY = 0.11
+# The synthetic box's counts to these magnitudes, over those of the usual luminosity function.
+_FAINT_EXCESS = (-19, -17, -15, -13), (0.93, 1.04, 1.3, 1.8)
 _CELL, _FILE, _SCORES_FILE = 3500, 25e3, 110e3  # a sweep's cell, and HDF5's own records
 # The report's figures, each as PNG, as PDF and in the page.
-_FIGURES = {"mock": 1.5e6, "sweep": 4e6, "groups": 2.5e6, "metrics": 0.8e6}
+_FIGURES = {"mock": 3e6, "sweep": 4e6, "groups": 2.5e6, "metrics": 0.8e6}
 
 
 def check_disk(study: Study, folder: Path, at_once: int, job: Job) -> dict[str, int | None]:
@@ -164,7 +166,8 @@ def _bytes_of(stage: Stage, survey: _Survey) -> float:
     if stage.path.stem.startswith("box"):
         box = BoxOptions(**given)
         volume = (box.box_size or PAPER_BOX_SIZE) ** 3
-        return _FILE + _BOX_ROW * volume * float(_density(box.faintest, survey.cosmology))
+        density = _density(box.faintest, survey.cosmology) * np.interp(box.faintest, *_FAINT_EXCESS)
+        return _FILE + _BOX_ROW * volume * float(density)
     if kind == "mock":
         return _FILE + BYTES_A_ROW * survey.galaxies() + survey.mask_bytes
     if kind == "sweep":

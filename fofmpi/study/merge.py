@@ -25,15 +25,15 @@ _PATIENCE = 600.0  # seconds
 def tune_on_ensembles(layout: Layout, box: str, redo: bool, job: Job) -> bool:
     """Make the ensembles whose lengths a box's catalogues take, unless a sweep is not done."""
     stages = [it["fof"] for it in layout.ensembles[box].values()]
-    if not job.world.on_root(lambda: all(map(_can_be_made, stages))):
+
+    def is_within_reach(stage: Stage) -> bool:
+        return (not redo and stage.is_done()) or all(it.is_done() for it in stage.sources())
+
+    if not job.world.on_root(lambda: all(map(is_within_reach, stages))):
         return False
     for stage in stages:
         _combine(stage, redo, job)
     return True
-
-
-def _can_be_made(stage: Stage) -> bool:
-    return all(it.is_done() for it in stage.sources())
 
 
 def _combine(stage: Stage, redo: bool, job: Job) -> None:
@@ -82,7 +82,8 @@ def merge(layout: Layout, redo: bool, job: Job) -> dict[str, Any]:
             for first, *_ in () if study.keeps_mocks else layout.boxes.values():
                 stack.enter_context(_mock_made_again(first, job))
             run_report(layout.shown(), page.parent, redo, job)
-    return {"recommended": recommended, "scores": scores, "report": str(page)}
+    mocks = {"mocks": str(layout.folder / "*" / "seed*" / "mock.h5")} if study.mocks_only else {}
+    return {"recommended": recommended, "scores": scores, "report": str(page)} | mocks
 
 
 @contextmanager

@@ -161,7 +161,10 @@ def _share_among_teams(
     world = job.world
 
     def is_finished(it: Realisation) -> bool:
-        return not (redo or it.to_do(it.lasting(stems(it))) or it.droppable())
+        if redo or it.to_do(it.lasting(stems(it))):
+            return False
+        # The mock that a stopped run left for later stages is not dropped, or it might never end.
+        return not (it.droppable() and it.is_done())
 
     done = world.share_out(is_finished, realisations)
     finished = dict(zip((it.name for it in realisations), done, strict=True))

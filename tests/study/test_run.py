@@ -17,6 +17,7 @@ from support import launch, tiny_study
 from support.likeness import UNFITTED
 
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
+JOBS = launch.TESTS.parent / "jobs"
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +35,12 @@ def test_a_campaign_ends_in_a_report_with_every_figure(finished):
     assert figures >= {"sky", "true-mass", "estimated-mass", "quality", "masses", "scan", "example"}
     assert figures >= {"flagged", "abundance", "multiplicity", "covariance", "misplaced"}
     assert launch.summary("status", folder / "out")["done"] == 3
+
+
+def test_the_disk_estimate_is_near_the_size_of_the_whole_folder(finished):
+    size = sum(it.stat().st_size for it in (finished[0] / "out").rglob("*") if it.is_file())
+    estimate = fofmpi.submit(finished[0] / "study.toml", dry_run=True)["disk_bytes"]
+    assert estimate == pytest.approx(size, rel=0.3)
 
 
 def test_the_ensemble_is_the_mean_scatter_and_covariance_of_the_sweeps(finished):
@@ -171,6 +178,13 @@ def test_a_failure_is_recorded_and_the_other_realisations_go_on(tmp_path):
         ('method = "fof"\n[find]\nmethod = "halo"', "Give it once"),
         ('method = "halo"\n[find]\npreset = "theory"', r"\[find\]: .*--preset"),
         ("samples = [7]", "from 1 to 6"),
+        ("samples = []", "give mocks_only = true"),
+        ("mocks_only = true\nkeep_mocks = false", "would leave nothing"),
+        ('lengths = "ensembel"', 'Did you mean "ensemble"'),
+        ('lengths = "fixed"', r"needs the lengths in \[find\]"),
+        ('lengths = "ensemble"\n[find]\npreset = "theory"', "sets them with preset"),
+        ('lengths = "ensemble"\nmethod = "halo"', "is for friends-of-friends"),
+        ("[mock]\nkeep_mocks = false", r"\[mock\] has no key .* belongs at the top"),
         ("seeds = [1,", "not valid TOML"),
     ],
 )
@@ -181,10 +195,10 @@ def test_a_fault_in_a_study_file_is_named_before_any_work(tmp_path, text, messag
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("name", ["paper", "own_simulation", "campaign", "methods"])
-def test_the_example_studies_are_valid(tmp_path, name):
+@pytest.mark.parametrize("path", sorted(JOBS.glob("*.toml")), ids=lambda it: it.stem)
+def test_the_example_studies_are_valid(tmp_path, path):
     (tmp_path / "mini_millennium_z0.csv").touch()
-    assert load_study(shutil.copy(launch.TESTS.parent / "jobs" / f"{name}.toml", tmp_path)).samples
+    assert load_study(shutil.copy(path, tmp_path)).seeds
 
 
 def test_a_study_can_use_mocks_like_a_survey(small_mock, tmp_path):

@@ -36,6 +36,7 @@ def describe(summary: dict[str, Any]) -> str:
             ("stale", str(summary["stale"] or "")),
             ("ensembles", ", ".join(f"{count} {state}" for state, count in ensembles.items())),
             ("report", summary["report"] or stale_report),
+            *(("SLURM", cause) for cause in summary["failed_jobs"][-3:]),
             *_changes(summary),
         ]
     )

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from fofmpi.errors import RunError
-from fofmpi.io.claim import Lock
 from fofmpi.io.job import Job
-from fofmpi.io.result import read
+from fofmpi.io.lock import Lock
+from fofmpi.io.result import open_ours
 from fofmpi.parallel.world import World
 from fofmpi.quality.overall import overall_scores
 from fofmpi.study.layout import REPORT, Layout
@@ -98,12 +98,8 @@ def _mock_made_again(realisation: Realisation, job: Job) -> Iterator[None]:
 
 
 def _recommended(path: Path) -> dict[str, dict[str, Any]]:
-    stored = read(path).datasets
-    table = {
-        name.partition("/")[2]: it.values
-        for name, it in stored.items()
-        if name.startswith("recommended/")
-    }
+    with open_ours(str(path)) as file:
+        table = {name: it[()] for name, it in file.get("recommended", {}).items()}
     rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
     rows = [row | {key: row[key].decode() for key in ("goal", "rule")} for row in rows]
     return {row["goal"]: row for row in rows}

@@ -8,15 +8,16 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fofmpi.errors import InputError, RunError
-from fofmpi.io.claim import Lock, make_folder
+from fofmpi.io.claim import make_folder, make_shared_folder
 from fofmpi.io.job import Job, plain, start_job
+from fofmpi.io.lock import Lock
 from fofmpi.parallel.world import World, enter
 from fofmpi.progress import Progress
+from fofmpi.study.batch import forget_failed_jobs
 from fofmpi.study.inputs import Stamps
 from fofmpi.study.layout import Layout, lay_out
 from fofmpi.study.merge import merge, tune_on_ensembles
@@ -60,6 +61,7 @@ def run_study(
         layout = lay_out(
             settings, folder, world.on_root(lambda: digest_files(settings, stamps.digest))
         )
+        make_shared_folder(folder, world)
         removed = world.on_root(lambda: adopt_plan(layout, stamps))
         mine = layout.realisations[first::step]
         outcomes, awaiting = _run_passes(layout, mine, until, overwrite, job)
@@ -76,12 +78,13 @@ def run_study(
         }
         _raise_failures([it for it in outcomes if it.error], len(mine), folder)
         summary["stopped"] = any(it.stopped for it in outcomes)
-        if part is None and until is None and not summary["stopped"]:
+        if part is None and until != "sweeps" and not summary["stopped"]:
             # Another job may hold some. Whichever ends last finds them all done, and merges.
-            unfinished = partial(_unfinished, mine, _through_sweeps if awaiting else _whole)
-            summary["elsewhere"] = world.on_root(unfinished)
+            stems = _through_sweeps if awaiting or until else _whole
+            summary["elsewhere"] = world.on_root(lambda: _unfinished(mine, stems))
             if not (summary["elsewhere"] or awaiting):
-                summary |= merge(layout, overwrite, job)
+                summary |= {} if until else merge(layout, overwrite, job)
+                world.on_root(lambda: forget_failed_jobs(folder))
         return plain(summary | {"warnings": job.progress.warnings, "seconds": job.progress.seconds})
 
 
@@ -159,6 +162,8 @@ def _share_among_teams(
 ) -> list[Outcome]:
     """Small realisations run side by side, and one that needs many ranks takes the whole world."""
     world = job.world
+    # NFS remembers for a while that a name was missing, so no rank may look before it is made.
+    world.on_root(lambda: len([make_folder(it.folder) for it in realisations]))
 
     def is_finished(it: Realisation) -> bool:
         if redo or it.to_do(it.lasting(stems(it))):
@@ -192,7 +197,7 @@ def _run_realisation(
         with enter(team):
             if team.is_root:
                 with suppress(BlockingIOError):
-                    lock = Lock(make_folder(realisation.folder) / LOCK, patience=0.2)
+                    lock = Lock(realisation.folder / LOCK, patience=0.2)
                     (realisation.folder / FAILURE).unlink(missing_ok=True)
             if not team.sum(lock is not None):
                 return outcome

@@ -6,15 +6,15 @@ import math
 import os
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
-from fofmpi.errors import InputError, RunError
+from fofmpi.errors import InputError
 from fofmpi.io.claim import make_folder, whole_file
 from fofmpi.io.job import Job, OutputPath, start_job
 from fofmpi.options import flag
+from fofmpi.study.batch import forget_failed_jobs, job_script, sbatch
 from fofmpi.study.disk import check_disk
 from fofmpi.study.inputs import Stamps
 from fofmpi.study.layout import lay_out
@@ -23,7 +23,6 @@ from fofmpi.study.sizes import RANK_BYTES, ranks_needed, realisation_bytes
 from fofmpi.study.stages import digest_files
 from fofmpi.study.stale import adopt_plan
 
-STOPPED_STATUS = 75  # EX_TEMPFAIL: the run stopped when asked, and can go on
 MOST_JOBS = 100
 # An #SBATCH line is not read by a shell, so its values are restricted instead of quoted.
 _PLAIN = re.compile(r"[\w.,:@+/=-]+", re.ASCII)
@@ -72,7 +71,9 @@ def _submit(
             directives |= {"array": f"0-{jobs - 1}", "output": f"{step}-%A_%a.log"}
         else:
             directives |= {"output": f"{step}-%j.log"}
-        scripts[f"{step}.sbatch"] = _script(directives | size, run + flags, memory, options)
+        scripts[f"{step}.sbatch"] = job_script(
+            directives | size, run + flags, memory, options, folder
+        )
     for doubt in settings.doubts():
         job.progress.warn(doubt)
     summary = {"output": str(folder), "realisations": realisations, "jobs": jobs, "ranks": ranks}
@@ -81,6 +82,7 @@ def _submit(
     if dry_run:
         return summary
     logs, stamps = make_folder(folder / "slurm"), Stamps()
+    forget_failed_jobs(folder)
     removed = adopt_plan(lay_out(settings, folder, digest_files(settings, stamps.digest)), stamps)
     for file_name, text in scripts.items():
         with whole_file(str(logs / file_name), overwrite=True) as partial:
@@ -88,42 +90,5 @@ def _submit(
     ids: list[str] = []
     for file_name in scripts:
         # Not afterok: SLURM counts an array as failed once a task has been requeued.
-        ids.append(_sbatch(logs, *(f"--dependency=afterany:{it}" for it in ids[-1:]), file_name))
+        ids.append(sbatch(logs, *(f"--dependency=afterany:{it}" for it in ids[-1:]), file_name))
     return summary | {"job_ids": ids, "removed": removed}
-
-
-def _script(directives: dict[str, Any], command: str, memory: int, options: SlurmOptions) -> str:
-    directives |= {"account": options.account, "partition": options.partition, "time": options.time}
-    directives |= {
-        "mem-per-cpu": f"{memory}M",
-        "signal": f"USR1@{options.warning}",
-        "open-mode": "append",
-    }
-    lines = ["#!/bin/bash -l" if options.modules else "#!/bin/bash", "#SBATCH --requeue"]
-    lines += [f"#SBATCH --{key}={value}" for key, value in directives.items() if value is not None]
-    lines += [f"module load {shlex.join(options.modules)} || exit"] if options.modules else []
-    plugin = f" --mpi={options.mpi}" if options.mpi else ""
-    return "\n".join(lines) + (
-        f"\n\nsrun --kill-on-bad-exit{plugin} {command}\nstatus=$?\n"
-        "# After the warning signal the run ends its stage and stops, to go on when requeued.\n"
-        f'if [ "$status" -eq {STOPPED_STATUS} ]; then\n'
-        "    scontrol requeue "
-        '"${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}"\n'
-        'fi\nexit "$status"\n'
-    )
-
-
-def _sbatch(folder: Path, *arguments: str) -> str:
-    try:
-        done = subprocess.run(
-            ["sbatch", "--parsable", *arguments],
-            cwd=folder,
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-    except FileNotFoundError:
-        raise InputError(f"sbatch is not on the PATH. The scripts are in {folder}.") from None
-    if done.returncode:
-        raise RunError(f"SLURM refused {folder / arguments[-1]}: {done.stderr.strip()}")
-    return done.stdout.strip().partition(";")[0]

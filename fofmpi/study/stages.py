@@ -70,8 +70,10 @@ class Stage:
         for value in self.arguments.values():
             yield from value if isinstance(value, list) else [value]
 
-    def is_done(self) -> bool:
-        return stored_digest(self.path) == self.digest
+    def is_done(self, present: Collection[Path] | None = None) -> bool:
+        """`present` is what its folder holds, if that has been listed already."""
+        present = listed(self.path.parent) if present is None else present
+        return self.path in present and stored_digest(self.path) == self.digest
 
     def keywords(self) -> dict[str, Any]:
         def resolved(value: Any) -> Any:
@@ -80,6 +82,14 @@ class Stage:
             return str(value.path) if isinstance(value, Stage) else value
 
         return {name: resolved(value) for name, value in self.arguments.items()}
+
+
+def listed(folder: Path) -> set[Path]:
+    """On NFS, a host that looks for a missing file by its name may not see it come."""
+    try:
+        return set(folder.iterdir())
+    except FileNotFoundError:
+        return set()
 
 
 def digest_call(version: str, function: Callable[..., Any], contents: Any) -> str:
@@ -118,8 +128,9 @@ class Realisation:
     def to_do(self, stems: Collection[str], redo: Collection[str] = ()) -> list[str]:
         """What must run, in order, for these stages to be done and those of `redo` done anew."""
         needed, left = {self.stages[it].path for it in stems}, []
+        present = listed(self.folder)
         for stem, stage in reversed(self.stages.items()):
-            if stem in redo or (stage.path in needed and not stage.is_done()):
+            if stem in redo or (stage.path in needed and not stage.is_done(present)):
                 left.append(stem)
                 needed.update(it.path for it in stage.sources() if it.path.parent == self.folder)
         return left[::-1]

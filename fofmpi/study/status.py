@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from fofmpi.errors import InputError
-from fofmpi.io.claim import is_locked
+from fofmpi.io.lock import is_locked
+from fofmpi.study.batch import failed_jobs
 from fofmpi.study.changes import plan_today
 from fofmpi.study.layout import REPORT
 from fofmpi.study.saved_plan import SavedPlan, read_plan
@@ -38,11 +39,17 @@ def study_status(folder: str | os.PathLike[str]) -> dict[str, Any]:
         is_affected = states[name]["state"] == "waiting" and before != digests
         if is_affected and not _left(folder / name, before, saved.keeps_mocks):
             states[name]["state"] = "stale"
+    jobs = failed_jobs(folder)
+    for share, cause in jobs:  # a job may die before it has begun on any
+        for name in list(saved.realisations)[share]:
+            if name in states and states[name]["state"] == "waiting":
+                states[name] |= {"state": "failed", "cause": cause}
     counts = Counter(it["state"] for it in states.values())
     page = folder / REPORT
     is_current = is_marked([page], today.report)
     return {state: counts[state] for state in (*STATES, "stale")} | {
         "realisations": states,
+        "failed_jobs": [cause for _, cause in jobs],
         "changed": changes,
         "watches_inputs": saved.folder is not None,
         "ensembles": _ensembles(folder, saved, today),

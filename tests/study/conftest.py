@@ -4,12 +4,14 @@ import shutil
 import pytest
 
 import fofmpi
+from fofmpi.report.sections import describe_files
 
 from support.small_campaign import Campaign
 
 
-def _skip_figures(patch):
-    patch.setattr("fofmpi.report.build._draw", lambda _: {"png": b""})
+def _skip_sections(patch):
+    """They take longer than all the rest."""
+    patch.setattr("fofmpi.report.build.describe_files", lambda _: [])
 
 
 @pytest.fixture(scope="session")
@@ -17,7 +19,7 @@ def first_campaign(tmp_path_factory):
     campaign = Campaign(tmp_path_factory.mktemp("campaign"))
     fofmpi.make_box(campaign.home / "box.h5", box_size=60, faintest=-19)
     with pytest.MonkeyPatch.context() as patch:
-        _skip_figures(patch)
+        _skip_sections(patch)
         campaign.write().run()
     return campaign
 
@@ -25,7 +27,7 @@ def first_campaign(tmp_path_factory):
 @pytest.fixture
 def done(first_campaign, tmp_path, monkeypatch):
     """A copy of a finished campaign, with its study file and its box."""
-    _skip_figures(monkeypatch)
+    _skip_sections(monkeypatch)
     return Campaign(shutil.copytree(first_campaign.home, tmp_path / "copy"))
 
 
@@ -33,6 +35,12 @@ def done(first_campaign, tmp_path, monkeypatch):
 def fresh(done):
     shutil.rmtree(done.out)
     return done
+
+
+@pytest.fixture
+def with_sections(done, monkeypatch):
+    monkeypatch.setattr("fofmpi.report.build.describe_files", describe_files)
+    monkeypatch.setattr("fofmpi.report.build._draw", lambda _: {"png": b""})
 
 
 @pytest.fixture

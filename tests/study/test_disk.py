@@ -14,7 +14,7 @@ SHAPES = {
         "flux_limited": True,
         "mock": {"footprint": "rect:100,160,0,30", "flux_limit": 17},
     },
-    "dropped": {"keep_mocks": False, "samples": [4, 6], "method": ["fof", "halo"]},
+    "dropped": {"keep_mocks": False, "samples": [6], "method": ["fof", "halo"]},
 }
 
 

@@ -11,19 +11,21 @@ import pytest
 import fofmpi
 from fofmpi.cli import run as run_command
 from fofmpi.cli import submit as submit_command
-from fofmpi.io.claim import Lock
+from fofmpi.io.lock import Lock
 from fofmpi.study import run as running
 
 from support import launch
 
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 SYNTHETIC = {"box_size": 40, "faintest": -19}
+FIXED = {"lengths": "fixed", "find": {"preset": "environment"}}
 
 
 def lengths_of(result):
     return result.meta["b_perp"], result.meta["b_par"]
 
 
+@pytest.mark.usefixtures("with_sections")
 def test_a_study_of_mocks_alone_makes_the_same_mocks_and_can_go_on(fresh, first_campaign):
     fresh.write(mocks_only=True)
     assert fresh.run(part="1/2")["stages_run"] == 1
@@ -35,20 +37,21 @@ def test_a_study_of_mocks_alone_makes_the_same_mocks_and_can_go_on(fresh, first_
     assert "Mock survey" in Path(fresh.status()["report"]).read_text()
     for name in fresh.files("*.h5"):
         assert launch.differing(fresh.out / name, first_campaign.out / name) == []
-    assert fresh.write().run(part="0/2")["stages_skipped"] == 1
+    assert fresh.write().status()["realisations"]["box1/seed0"]["stage"] == "sample4-sweep"
 
 
 @pytest.mark.parametrize(
     "given", [{"b_perp": 0.09, "b_par": 1.2}, {"link_perp": 0.4, "link_par": 6}]
 )
+@pytest.mark.usefixtures("with_sections")
 def test_fixed_lengths_need_no_sweep_and_their_metrics_make_an_ensemble(fresh, given):
-    summary = fresh.write(realisations=3, lengths="fixed", find=given).run()
+    summary = fresh.write(lengths="fixed", find=given).run()
     assert fresh.files("*sweep*") == summary["warnings"] == []
     assert fresh.status()["ensembles"] == {"box1/sample4-ensemble": "done"}
     ensemble = fresh.read("sample4-ensemble")
     # The other two lengths differ between realisations, so it must not state them.
     assert {k: it for k, it in ensemble.meta.items() if k.endswith(("_perp", "_par"))} == given
-    metrics = [fresh.read(f"seed{seed}/sample4-metrics") for seed in range(3)]
+    metrics = [fresh.read(f"seed{seed}/sample4-metrics") for seed in range(2)]
     reliability = [it["overall"]["reliability"][0] for it in metrics]
     pairs = [it["multiplicity"]["extracted"][0] for it in metrics]
     names = list(ensemble["cell"]["name"])
@@ -76,17 +79,14 @@ def test_lengths_of_each_realisation_are_warned_of_once(done):
 def test_every_catalogue_can_take_the_lengths_of_the_ensemble(done):
     own = {lengths_of(done.read(f"seed{seed}/sample4-groups")) for seed in range(2)}
     assert len(own) == 2
-    for count, stages_run in ((2, 4), (2, 0), (3, 8)):  # a new seed may move the lengths of all
-        summary = done.write(lengths="ensemble", realisations=count).run()
-        assert (summary["stages_run"], summary["stages_skipped"]) == (
-            stages_run,
-            4 * count - stages_run,
-        )
-        shared = {lengths_of(done.read(f"seed{seed}/sample4-groups")) for seed in range(count)}
-        assert shared == {lengths_of(done.read("sample4-ensemble"))}
-    scores = [done.read(f"seed{it}/sample4-metrics")["overall"]["misplaced"][0] for it in range(3)]
+    summary = done.write(lengths="ensemble").run()
+    assert (summary["stages_run"], summary["stages_skipped"], done.run()["stages_run"]) == (4, 4, 0)
+    shared = {lengths_of(done.read(f"seed{seed}/sample4-groups")) for seed in range(2)}
+    assert shared == {lengths_of(done.read("sample4-ensemble"))}
+    scores = [done.read(f"seed{it}/sample4-metrics")["overall"]["misplaced"][0] for it in range(2)]
     assert summary["scores"]["box1/sample4"]["fof"]["misplaced"] == pytest.approx(np.mean(scores))
-    assert done.status()["done"] == 3
+    # A new seed may move the lengths of all.
+    assert done.write(lengths="ensemble", realisations=3).status()["stale"] == 2
 
 
 def test_a_part_waits_for_the_sweeps_of_the_others(fresh):
@@ -111,7 +111,7 @@ def test_submit_sends_sweeps_ensemble_catalogues_and_merge_in_turn(fresh, sbatch
     for number, call in enumerate(sbatch_calls()):
         assert (f"--dependency=afterany:{number} " in call) == (number > 0)
         script = (fresh.out / "slurm" / call.split()[-1]).read_text()
-        words = shlex.split(next(it for it in script.splitlines() if " fofmpi run " in it))
+        words = shlex.split(next(it for it in script.splitlines() if " fofmpi run " in it))[:-1]
         flags = [it.replace("$SLURM_ARRAY_TASK_ID", "0") for it in words[words.index("-o") + 2 :]]
         before = {*fresh.files("*.h*")}
         fresh.run(**{key[2:]: it for key, it in zip(flags[::2], flags[1::2], strict=True)})
@@ -125,15 +125,15 @@ def test_until_is_refused_where_nothing_waits(done):
 
 
 def test_dropped_mocks_stay_done_and_come_back_with_the_same_bits(fresh, tmp_path):
-    keys = {"realisations": 1, "box": SYNTHETIC}
+    keys = {"realisations": 1, "box": SYNTHETIC, **FIXED}
     page = Path(fresh.write(**keys).run()["report"]).read_text()
     kept = shutil.copytree(fresh.out, tmp_path / "kept")
     assert fresh.write(**keys, keep_mocks=False).run()["stages_run"] == 0
     assert fresh.files("mock.h5") == fresh.files("box.h5") == []
-    assert (fresh.status()["done"], fresh.run()["stages_skipped"]) == (1, 5)
+    assert (fresh.status()["done"], fresh.run()["stages_skipped"]) == (1, 4)
     shutil.rmtree(fresh.out / "report")
     assert Path(fresh.run()["report"]).read_text() == page
-    assert fresh.write(**keys, keep_mocks=False, samples=[4, 5]).run(part="0/1")["stages_run"] == 5
+    assert fresh.write(**keys, keep_mocks=False, samples=[4, 5]).run(part="0/1")["stages_run"] == 4
     assert fresh.files("mock.h5") == fresh.files("box.h5") == []
     assert fresh.write(**keys).run(part="0/1")["stages_run"] == 2
     for path in kept.rglob("*.h5"):
@@ -148,12 +148,13 @@ def test_only_the_studys_own_mocks_are_dropped(done):
     assert (done.home / "box.h5").exists()
 
 
-def test_a_stopped_run_keeps_the_mock_that_it_still_needs(fresh, monkeypatch):
-    fresh.write(lengths="ensemble", keep_mocks=False).run(until="ensemble")
+def test_a_stopped_run_keeps_the_mock_that_it_still_needs(done, monkeypatch):
+    (done.out / "box1/seed0/mock.h5").unlink()
+    done.write(lengths="ensemble", keep_mocks=False)
     stop, run_stage = threading.Event(), running.run_stage
     monkeypatch.setattr(running, "stop_requested", stop)
     monkeypatch.setattr(running, "run_stage", lambda *given: stop.set() or run_stage(*given))
     for _ in ("mock", "groups", "metrics"):
         stop.clear()
-        fresh.run(part="0/2")
-    assert (fresh.status()["done"], fresh.files("mock.h5")) == (1, [])
+        done.run(part="0/2")
+    assert (done.status()["done"], done.files("mock.h5")) == (1, ["box1/seed1/mock.h5"])

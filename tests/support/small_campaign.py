@@ -1,4 +1,4 @@
-"""A campaign on a box from a file, whose realisations take a tenth of a second."""
+"""A campaign on a box from a file, whose realisations are quick."""
 
 import json
 from dataclasses import dataclass

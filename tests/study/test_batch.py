@@ -20,6 +20,8 @@ sys.addaudithook(warn)
 sys.exit(main(sys.argv[1:]))
 """
 
+pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
+
 
 @pytest.mark.parametrize(
     ("srun", "reason", "restarts", "said"),

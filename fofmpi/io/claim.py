@@ -43,8 +43,10 @@ class Claim:
         except OSError as error:
             cause = "its folder does not exist" if error.errno == errno.ENOENT else error.strerror
             raise InputError(f"{path}: cannot be written: {cause}.") from None
-        # MPI libraries name scratch files after the partial one.
-        leftover = re.compile(re.escape(stem) + r"\.[0-9a-f]{8}\.partial.*")
+        self._clear(re.escape(stem) + r"\.[0-9a-f]{8}\.partial")
+
+    def _clear(self, partial_name: str) -> None:
+        leftover = re.compile(f"{partial_name}.*")  # MPI libraries name scratch files after it
         with suppress(OSError):
             for name in filter(leftover.fullmatch, os.listdir(self.path.parent)):  # noqa: PTH208
                 self.path.with_name(name).unlink(missing_ok=True)
@@ -61,7 +63,8 @@ class Claim:
             raise OSError("its unfinished file was removed, by hand or by another job") from None
 
     def release(self) -> None:
-        self.partial.unlink(missing_ok=True)
+        if self.partial.exists():
+            self._clear(re.escape(self.partial.name))
         self._lock.release()
 
 

@@ -103,6 +103,7 @@ class MpiWriter:
         def abort(error: Exception) -> None:
             with suppress(OSError):
                 self._path.unlink()
+            world.before_abort(error)
             (usual or self._abort)(error)
 
         try:

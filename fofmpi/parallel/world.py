@@ -28,6 +28,7 @@ class World:
         self.size: int = 1 if comm is None else comm.Get_size()
         self.bytes_sent = 0
         self.on_long_wait: Callable[[Exception], None] | None = None
+        self.before_abort: Callable[[Exception], None] = lambda _: None
 
     @property
     def is_root(self) -> bool:

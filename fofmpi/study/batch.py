@@ -6,11 +6,11 @@ import os
 import re
 import shlex
 import subprocess
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fofmpi.errors import InputError, RunError
+from fofmpi.study.notes import read_note
 from fofmpi.study.settings import SlurmOptions
 
 STOPPED_STATUS = 75  # EX_TEMPFAIL: the run stopped when asked, and can go on
@@ -31,8 +31,9 @@ at_the_end() {
     trap '' TERM
     cause="ended with status $status"
     [ "$status" -eq 0 ] && return
-    if [ "$status" -eq STOPPED_STATUS ] ||
-        [ "$(squeue --noheader --states=all --jobs="$job" --format=%r)" = TimeLimit ]; then
+    read -r restarts reason < <(squeue -h --states=all --jobs="$job" --Format=RestartCnt,Reason)
+    [ "${restarts:-0}" -gt "${SLURM_RESTART_COUNT:-0}" ] && return  # as when a node has failed
+    if [ "$status" -eq STOPPED_STATUS ] || [ "$reason" = TimeLimit ]; then
         cause="ran out of time again, and finished no stage. Raise --time"
         if [ "${SLURM_RESTART_COUNT:-0}" -eq 0 ] ||
             [ -n "$(find -H "$study" -name '*.h5' -newermt "@$began" -print -quit)" ]; then
@@ -40,7 +41,8 @@ at_the_end() {
             cause="ran out of time, and SLURM would not requeue it. Submit the study again"
         fi
     fi
-    echo "$part Job $job $cause." | tee "$failure"
+    note="$part Job $job $cause."
+    echo "$note" | tee "$failure" || ln -sf "$note" "$failure"  # a link fits on a full disk
 }
 trap at_the_end EXIT
 trap 'exit 143' TERM
@@ -95,10 +97,9 @@ def failed_jobs(study: Path) -> list[tuple[slice, str]]:
     for path in sorted(
         _failures(study), key=lambda it: list(map(int, re.findall(r"\d+", it.name)))
     ):
-        with suppress(OSError):
-            if said := re.match(r"(\d+)/([1-9]\d*) (.+)", path.read_text(errors="replace")):
-                cause = f"{said[3]} Its log is in {path.parent}."
-                failed.append((slice(int(said[1]), None, int(said[2])), cause))
+        if said := re.match(r"(\d+)/([1-9]\d*) (.+)", read_note(path) or ""):
+            cause = f"{said[3]} Its log is in {path.parent}."
+            failed.append((slice(int(said[1]), None, int(said[2])), cause))
     return failed
 
 

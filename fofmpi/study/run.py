@@ -21,6 +21,7 @@ from fofmpi.study.batch import forget_failed_jobs
 from fofmpi.study.inputs import Stamps
 from fofmpi.study.layout import Layout, lay_out
 from fofmpi.study.merge import merge, tune_on_ensembles
+from fofmpi.study.notes import leave_note
 from fofmpi.study.settings import Study, load_study
 from fofmpi.study.sizes import ranks_needed
 from fofmpi.study.stages import Realisation, digest_files, is_mock_or_box
@@ -193,6 +194,7 @@ def _run_realisation(
     realisation: Realisation, stems: list[str], redo: bool, team: World, progress: Progress
 ) -> Outcome:
     outcome, lock = Outcome(realisation.name), None
+    team.before_abort = lambda error: leave_note(realisation.folder / FAILURE, str(error))
     try:
         with enter(team):
             if team.is_root:
@@ -215,10 +217,7 @@ def _run_realisation(
         outcome.error = str(error) if known else f"{type(error).__name__}: {error}"
         outcome.bad_input = isinstance(error, InputError)
         if lock is not None:
-            with suppress(OSError):
-                (realisation.folder / FAILURE).write_text(
-                    f"{outcome.error}\n", encoding="utf-8", errors="replace"
-                )
+            leave_note(realisation.folder / FAILURE, outcome.error)
     finally:
         if lock is not None:
             lock.release()

@@ -12,6 +12,7 @@ from fofmpi.io.lock import is_locked
 from fofmpi.study.batch import failed_jobs
 from fofmpi.study.changes import plan_today
 from fofmpi.study.layout import REPORT
+from fofmpi.study.notes import read_note
 from fofmpi.study.saved_plan import SavedPlan, read_plan
 from fofmpi.study.stages import is_mock_or_box, stored_digest
 from fofmpi.study.stale import ensembles_made
@@ -81,11 +82,8 @@ def _state(folder: Path, digests: dict[str, str], keeps_mock: bool) -> dict[str,
     found["stage"] = left[0]
     if is_locked(folder / LOCK):
         return {"state": "running"} | found
-    if (folder / FAILURE).exists():
-        return {
-            "state": "failed",
-            "cause": (folder / FAILURE).read_text(encoding="utf-8", errors="replace").strip(),
-        } | found
+    if cause := read_note(folder / FAILURE):
+        return {"state": "failed", "cause": cause} | found
     if (folder / LOCK).exists():
         return {"state": "failed", "cause": "Its job was killed."} | found
     return {"state": "waiting"} | found

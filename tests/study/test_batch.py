@@ -37,7 +37,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 def test_a_job_is_requeued_only_while_that_can_help(tmp_path, srun, reason, restarts, said):
     (logs := tmp_path / "out" / "slurm").mkdir(parents=True)
     scripts = fofmpi.submit(tiny_study.write(tmp_path), logs.parent, dry_run=True)["scripts"]
-    stand_ins = f"srun() {{ {srun}; }}; squeue() {{ echo {restarts} {reason}; }}; scontrol() {{ echo requeued; }}"
+    stand_ins = f"srun() {{ {srun}; }}; squeue() {{ echo {restarts} {reason}; }}"
+    stand_ins += "; scontrol() { echo requeued; }"
     job = {"SLURM_JOB_ID": "5", "SLURM_RESTART_COUNT": str(restarts)}
     script = f"{stand_ins}\n{scripts['merge.sbatch']}"
     done = subprocess.run(

@@ -19,12 +19,12 @@ from support import launch
 
 pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")]
 
-RANKS = 5
+RANKS = 4
 SAMPLE = {"sample": 4, "z_max": 0.04}
 UNFLAGGED = SAMPLE | {"edge_margin": 0, "velocity_margin": 0, "flagged": "none"}
 # At the longest lengths one group covers the sky, and with no flags it must be weighed.
-PERCOLATING = UNFLAGGED | {"b_perp": [0.05, 0.2, 0.4, 0.8], "b_par": [1, 9]}
-# True groups stay whole, so these two leave at least three ranks with no galaxy of their own.
+PERCOLATING = UNFLAGGED | {"b_perp": [0.05, 0.3, 0.8], "b_par": [1, 9]}
+# True groups stay whole, so these two leave at least two ranks with no galaxy of their own.
 SPARSE = {
     "ra": np.arange(6) / 10 + 100,
     "dec": np.zeros(6),

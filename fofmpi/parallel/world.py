@@ -175,14 +175,6 @@ class World:
         with threadpool_limits(1):
             return self.on_root(function)
 
-    def sum_before(self, values: np.ndarray) -> np.ndarray:
-        """The sum of whole numbers over the ranks below this one."""
-        through = np.array(values, np.int64, order="C")
-        self.check()
-        if self.size > 1:
-            self.comm.Scan(mpi().IN_PLACE, through.reshape(-1))
-        return through - values
-
     def block_starts(self, count: int) -> np.ndarray:
         """Where each rank's block begins when rows run through the ranks, and then the total."""
         counts = np.zeros(self.size + 1, np.int64)

@@ -42,7 +42,7 @@ class Site:
         way, hints = os.environ.get("FOFMPI_IO") or WAYS[0], os.environ.get("FOFMPI_IO_HINTS", "")
         if way not in WAYS:
             raise InputError(f'FOFMPI_IO must be auto, mpi or direct, not "{way}".')
-        pairs = [[side.strip() for side in it.split("=", 1)] for it in hints.split(";") if it]
+        pairs = [[side.strip() for side in it.split("=")] for it in hints.split(";") if it]
         if not all(len(pair) == 2 and all(pair) for pair in pairs):
             raise InputError(
                 f'FOFMPI_IO_HINTS must be like "cb_nodes=8;striping_factor=16", not "{hints}".'

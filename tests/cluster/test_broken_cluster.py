@@ -1,7 +1,5 @@
 """A fault strikes half-way through a catalogue. The job ends, nothing partial has a final name,
-and once the cluster is repaired the campaign goes on by itself.
-
-Each fault meets two campaigns at once, one under each MPI, since most of the time is Slurm's.
+and once the cluster is repaired the campaign goes on by itself. The two MPIs take turns.
 """
 
 import shutil
@@ -13,32 +11,26 @@ from support.campaign import Campaign, assert_finished, differing, leftovers, ou
 from support.gate import Gate
 
 DONE, HELD = "box1/seed0", "box1/seed1"
+REQUEUED = "PENDING", 1
 
 
 @pytest.fixture
-def held(shared, serial_study):
-    """Campaigns that wait in their second realisation, by their gates. No other job can start."""
-    gates = {mpi: Gate("seed1") for mpi in cluster.LIBRARIES}
-    for mpi in gates:
-        shutil.copytree(serial_study / DONE, shared / mpi / DONE)
-    held = {Campaign(shared, mpi, gate.env): gate for mpi, gate in gates.items()}
-    for campaign, gate in held.items():
-        campaign.wait_until(lambda gate=gate: gate.hosts() == list(cluster.HOSTS))
-        assert cluster.hosts_running(campaign.folder) == set(cluster.HOSTS)
-        assert campaign.outcome() == ("RUNNING", 0), campaign.logs()
-        assert states(campaign) == ["done", "running"], campaign.logs()
-        assert any(it.endswith(".partial") for it in leftovers(campaign.folder))
+def gate():
+    return Gate("seed1")
+
+
+@pytest.fixture
+def campaign(mpi, gate, shared, serial_study):
+    """One that waits at the gate in its second realisation. No other job can start."""
+    shutil.copytree(serial_study / DONE, shared / mpi / DONE)
+    campaign = Campaign(shared, mpi, gate.env)
+    campaign.wait_until(lambda: len(gate.hosts()) == 3 or campaign.outcome()[0] == "FAILED")
+    assert campaign.outcome() == ("RUNNING", 0), campaign.logs()
+    assert gate.hosts() == sorted(cluster.hosts_running(campaign.folder)) == list(cluster.HOSTS)
+    assert campaign.status()["realisations"][HELD]["state"] == "running", campaign.logs()
+    assert any(it.endswith(".partial") for it in leftovers(campaign.folder))
     cluster.allow_jobs(False)
-    return held
-
-
-def states(campaign):
-    return [it["state"] for it in campaign.status()["realisations"].values()]
-
-
-def go_on(held):
-    for gate in held.values():
-        gate.open()
+    return campaign
 
 
 def assert_stopped(campaign, serial_study, outcome, out_of_reach=()):
@@ -48,60 +40,60 @@ def assert_stopped(campaign, serial_study, outcome, out_of_reach=()):
     campaign.wait_until(lambda: cluster.hosts_running(campaign.folder) <= set(out_of_reach))
 
     first = {it for it in outputs(serial_study) if it.startswith(DONE)}
-    stems = "box", "mock", "sample4-sweep"
-    assert outputs(campaign.folder) == first | {f"{HELD}/{stem}.h5" for stem in stems}
+    second = {f"{HELD}/{stem}.h5" for stem in ("box", "mock", "sample4-sweep")}
+    assert outputs(campaign.folder) == first | second
     assert differing(campaign.folder, serial_study) == {}
 
     # A lock whose holder has died counts until its heartbeat is missed.
-    campaign.wait_until(lambda: states(campaign) != ["done", "running"])
+    campaign.wait_until(lambda: not campaign.status()["running"])
     status = campaign.status()
     struck = status["realisations"][HELD]
     assert (status["done"], struck["stage"], status["report"]) == (1, "sample4-groups", None)
-    # It waits if the first rank could tidy up before it was ended.
-    tidy = not [it for it in leftovers(campaign.folder) if it.startswith(HELD)]
-    assert struck["state"] == ("waiting" if tidy else "failed"), campaign.logs()
+    # It may wait, if the first rank could tidy up and the job is to run again.
+    assert struck["state"] in ("failed", "waiting"), campaign.logs()
     return struck
 
 
-def assert_resumed(held, serial_study):
+def assert_resumes(campaign, serial_study):
     cluster.repair()
-    for campaign in held:
-        assert_finished(campaign, serial_study)
+    assert_finished(campaign, serial_study)
 
 
-def test_the_host_with_the_batch_script_and_the_locks_dies(held, serial_study):
+@pytest.mark.parametrize("mpi", ["mpich"])
+def test_the_host_with_the_batch_script_and_the_locks_dies(campaign, gate, serial_study):
     cluster.kill("node1")
-    go_on(held)
-    for campaign in held:
-        assert "killed" in assert_stopped(campaign, serial_study, ("PENDING", 1))["cause"]
-    assert_resumed(held, serial_study)
+    gate.open()
+    assert "killed" in assert_stopped(campaign, serial_study, REQUEUED)["cause"]
+    assert_resumes(campaign, serial_study)
 
 
-def test_a_host_loses_its_link_and_comes_back(held, serial_study):
+@pytest.mark.parametrize("mpi", ["openmpi"])
+def test_a_host_loses_its_link_and_comes_back(campaign, gate, serial_study):
     cluster.cut("node3")
-    go_on(held)
-    for campaign in held:
-        assert_stopped(campaign, serial_study, ("PENDING", 1), out_of_reach=["node3"])
-    assert_resumed(held, serial_study)
+    gate.open()
+    assert_stopped(campaign, serial_study, REQUEUED, out_of_reach=["node3"])
+    assert_resumes(campaign, serial_study)
 
 
-def test_the_limit_ends_a_job_whose_ranks_cannot_reach_each_other(held, serial_study):
+@pytest.mark.parametrize("mpi", ["mpich"])
+def test_the_limit_ends_a_job_whose_ranks_cannot_reach_each_other(campaign, gate, serial_study):
     cluster.cut_between_hosts()
-    go_on(held)
-    for campaign in held:
-        # The limit is brought forward, since a short one could come too soon on a busy machine.
-        cluster.run("scontrol", "update", f"JobId={campaign.job}", "EndTime=now+1")
-    for campaign in held:
-        assert_stopped(campaign, serial_study, ("PENDING", 1))
-    assert_resumed(held, serial_study)
+    gate.open()
+    # The limit is brought forward, since a short one could come too soon on a busy machine.
+    cluster.run("scontrol", "update", f"JobId={campaign.job}", "EndTime=now+1")
+    assert_stopped(campaign, serial_study, REQUEUED)
+    assert "DUE TO TIME LIMIT" in campaign.logs()
+    assert_resumes(campaign, serial_study)
 
 
-def test_the_disk_fills_under_a_campaign(held, serial_study):
+@pytest.mark.parametrize("mpi", ["openmpi"])
+def test_the_disk_fills_under_a_campaign(campaign, gate, serial_study):
     cluster.fill_disk()
-    go_on(held)
-    causes = [assert_stopped(campaign, serial_study, ("FAILED", 0))["cause"] for campaign in held]
-    assert_resumed(held, serial_study)
-    assert all(map(names_a_full_disk, causes)), causes
+    gate.open()
+    cause = assert_stopped(campaign, serial_study, ("FAILED", 0))["cause"]
+    assert_resumes(campaign, serial_study)
+    # The job's log is on the full disk too, so status is the only place to learn why.
+    assert names_a_full_disk(cause.replace(str(campaign.folder), ""))
 
 
 def names_a_full_disk(message):

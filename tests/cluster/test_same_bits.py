@@ -35,11 +35,12 @@ def serial(tmp_path_factory):
 
 @either_mpi
 @pytest.mark.parametrize("name", ["find", "halo", "mock", "sweep"])
-def test_a_command_writes_by_mpi_io(commands, serial, shared, name, mpi):
+def test_a_command_across_hosts(commands, serial, shared, name, mpi):
     summary = cluster.summary(*commands[name], "-o", shared / "out.h5", mpi=mpi)
     assert launch.differing(shared / "out.h5", serial(*commands[name])) == []
     assert list(shared.iterdir()) == [shared / "out.h5"]
-    assert (summary["ranks"], summary["written_by"]) == (4, "mpi")
+    # A sweep's file has no columns of galaxies, so the first rank writes it alone.
+    assert (summary["ranks"], summary["written_by"]) == (4, "direct" if name == "sweep" else "mpi")
 
 
 @either_mpi

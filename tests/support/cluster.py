@@ -1,4 +1,4 @@
-"""Use and abuse the cluster that tests/cluster/cluster.sh starts.
+"""Run on the cluster that tests/cluster/cluster.sh starts, and break and repair it.
 
 As a program, this runs Python across the hosts:  cluster.py mpich|openmpi RANKS ARGUMENTS...
 """
@@ -42,14 +42,8 @@ def launcher(mpi, ranks):
     """Ranks go to the hosts in turn, so a fourth shares node1 with the first."""
     if mpi == "mpich":
         remote = "-launcher", "ssh", "-launcher-exec", SCRIPTS / "enter.sh", "-localhost", "head"
-        return [
-            Path(sys.executable).with_name("mpiexec"),
-            *remote,
-            "-hosts",
-            ",".join(HOSTS),
-            "-n",
-            ranks,
-        ]
+        mpiexec = Path(sys.executable).with_name("mpiexec")
+        return [mpiexec, *remote, "-hosts", ",".join(HOSTS), "-n", ranks]
     remote = "--mca", "plm_rsh_agent", SCRIPTS / "enter.sh", "--mca", "plm_rsh_no_tree_spawn", 1
     places = "--host", ",".join(HOSTS), "--map-by", "node", "--bind-to", "none", "--oversubscribe"
     return ["mpiexec.openmpi", "--mca", "plm", "rsh", *remote, *places, "-n", ranks]
@@ -90,9 +84,9 @@ def hosts_running(word):
     """The live hosts on which some process has this word in its command line."""
     found = set()
     for note in STATE.glob("node?.pid"):
-        for command in Path(f"/proc/{int(note.read_text())}/root/proc").glob("[0-9]*"):
+        for process in Path(f"/proc/{int(note.read_text())}/root/proc").glob("[0-9]*"):
             with suppress(FileNotFoundError, ProcessLookupError):
-                if os.fsencode(word) in (command / "cmdline").read_bytes().split(b"\0"):
+                if os.fsencode(word) in (process / "cmdline").read_bytes().split(b"\0"):
                     found.add(note.stem)
     return found
 

@@ -105,8 +105,8 @@ def names_a_full_disk(message):
 def test_a_disk_that_fills_is_named_and_the_older_output_survives(mock, shared, mpi, way):
     output, gate = shared / "out.h5", Gate(shared.name)
     output.write_bytes(b"an older output")
-    command = "-m", "fofmpi", "find", mock, "--sample", 4, "-o", output, "--overwrite"
-    process = cluster.start(*command, mpi=mpi, env=gate.env | {"FOFMPI_IO": way})
+    command = "find", mock, "--sample", 4, "-o", output, "--overwrite"
+    process = cluster.start("-m", "fofmpi", *command, mpi=mpi, env=gate.env | {"FOFMPI_IO": way})
     cluster.wait_until(lambda: len(gate.hosts()) == 4 or process.poll() is not None)
     assert process.poll() is None, process.communicate()
     cluster.fill_disk()
@@ -116,4 +116,11 @@ def test_a_disk_that_fills_is_named_and_the_older_output_survives(mock, shared, 
     assert (done.returncode, len(errors)) == (1, 1), done.stderr
     assert "out.h5: cannot be written" in errors[0]
     assert names_a_full_disk(errors[0].replace(str(shared), "")), errors
-    assert (list(shared.iterdir()), output.read_bytes()) == ([output], b"an older output")
+    assert output.read_bytes() == b"an older output"
+    # Open MPI leaves ranks inside a failed write, and the abort that frees them leaves the locks.
+    left = [it.name for it in shared.iterdir() if it != output]
+    assert all(it.endswith(".lock") and (mpi, way) == ("openmpi", "mpi") for it in left), left
+    if left:
+        cluster.free_disk()
+        cluster.summary(*command, mpi=mpi)
+        assert list(shared.iterdir()) == [output]

@@ -5,7 +5,10 @@ EXTRAS ?= mpich,test
 
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 KERNEL_SOURCES := setup.py $(wildcard cython_ext/*/*)
+IN_CLUSTER := tests/cluster/cluster.sh .venv/bin/python -m pytest
+CLUSTER_FAULTS := tests/cluster/test_broken_cluster.py
 
+.PHONY: cluster-faults cluster-rest
 .PHONY: install run test test-mpi test-slurm test-cluster test-install test-lowest lint bench clean
 
 install: .venv/installed
@@ -37,8 +40,15 @@ test-mpi: install
 test-slurm: install
 	tests/slurm/cluster.sh .venv/bin/python -m pytest tests/slurm
 
+# The faults mostly wait for Slurm, so the other tests run beside them in a second cluster.
 test-cluster: install
-	tests/cluster/cluster.sh .venv/bin/python -m pytest tests/cluster
+	$(MAKE) --jobs 2 --output-sync --no-print-directory cluster-faults cluster-rest
+
+cluster-faults: install
+	$(IN_CLUSTER) $(CLUSTER_FAULTS)
+
+cluster-rest: install
+	$(IN_CLUSTER) tests/cluster --ignore $(CLUSTER_FAULTS)
 
 test-install: install
 	tests/install.sh

@@ -37,6 +37,7 @@ make_folders() {
     mount -t tmpfs tmpfs /dev/shm
     mkdir -p $state/{shared,private,master,chunkserver,disk}
     mount -t tmpfs tmpfs $state/private
+    ln -s "$here" $state/scripts  # Open MPI would split the path of its ssh at any space
 }
 
 make_network() {
@@ -88,7 +89,7 @@ start_controller <<CONF
 SlurmctldHost=head
 SlurmdSpoolDir=$state/private/spool
 TmpFS=$state/private
-SlurmdTimeout=15
+SlurmdTimeout=10
 # The batch script has this long to requeue a job that its limit has ended.
 KillWait=10
 ReturnToService=2

@@ -17,7 +17,7 @@ from support import launch
 HOSTS = ("node1", "node2", "node3")
 STATE = Path("/run/cluster")
 SHARED, PRIVATE = STATE / "shared", STATE / "private"
-SCRIPTS = launch.TESTS / "cluster"
+SCRIPTS = STATE / "scripts"  # a link to tests/cluster
 LIBRARIES = {"mpich": {}, "openmpi": {"MPI4PY_LIBMPI": "libmpi.so.40"}}
 
 

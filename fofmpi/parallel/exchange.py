@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from fofmpi.parallel.world import World, mpi
 
 Columns = dict[str, np.ndarray]
 
+_USUAL_PIECE = 1 << 22
 _NO_GHOSTS = np.empty((0, 2), np.int32)
 
 
 def piece_bytes() -> int:
     """The most that a rank sends or writes in one call. Small pieces stay in cache."""
-    return int(os.environ.get("FOFMPI_PIECE_BYTES", 1 << 22))
+    return int(os.environ.get("FOFMPI_PIECE_BYTES", _USUAL_PIECE))
 
 
 def require_room(rows: int) -> None:
@@ -35,25 +37,48 @@ class Route:
     were in input order are still in input order.
     """
 
-    def __init__(self, world: World, owner: np.ndarray, ghosts: np.ndarray = _NO_GHOSTS) -> None:
-        """`owner` is -1 for a row that stays behind. `ghosts` holds (row, rank), by rising row."""
+    def __init__(
+        self,
+        world: World,
+        owner: np.ndarray,
+        ghosts: np.ndarray = _NO_GHOSTS,
+        cargo: Columns | None = None,
+    ) -> None:
+        """`owner` is -1 for a row that stays behind. `ghosts` holds (row, rank), by rising row.
+
+        The columns of `cargo` are replaced by those that arrive, which can save a call.
+        """
         require_room(len(owner) + len(ghosts))
         self.world = world
         self._rows = len(owner)
         self.in_place = world.size == 1 and owner.min(initial=0) == 0
+        self.received = self.busiest = len(owner)
         if self.in_place:
-            self.received = len(owner)
             return
         owner = np.ascontiguousarray(owner, np.int32)
         self._order, self._sent = moves.order_by_rank(owner, ghosts, world.size)
         self._leaves_rows = len(self._order) - len(ghosts) < len(owner)
-        self._arriving = self._sent.copy()
-        world.check()
-        if world.size > 1:
-            world.comm.Alltoall(self._sent, self._arriving)
+        self._set_out({} if cargo is None else cargo)
+
+    def _set_out(self, cargo: Columns) -> None:
+        """A small cargo is packed before the counts are known, and room is made for any that
+        may come. Nothing can then fail between the two, so one roll call serves both."""
+        size = sum(map(_row_bytes, cargo.values()))
+        most = min(piece_bytes(), _USUAL_PIECE) // size if cargo and self.world.size > 1 else -1
+        if len(self._order) <= most:
+            packed = self._packed(cargo)
+            room = np.empty(most, packed.dtype)
+        self._arriving, self.busiest = self.world.trade_counts(self._sent)
         self.received = int(self._arriving.sum())
         require_room(self.received)
-        self._busiest = world.max(max(len(self._order), self.received))
+        if self.busiest > most:
+            packed = room = np.empty(0)
+            cargo |= self.move(cargo)
+            return
+        cargo.clear()
+        self._swap(packed, self._sent, room, self._arriving)
+        del packed
+        cargo |= _unpacked(room[: self.received])
 
     def send(self, column: np.ndarray) -> np.ndarray:
         if self.in_place:
@@ -64,7 +89,23 @@ class Route:
         return arrived
 
     def send_all(self, columns: Mapping[str, np.ndarray]) -> Columns:
-        return {name: self.send(column) for name, column in columns.items()}
+        return self.move(dict(columns))
+
+    def move(self, columns: Columns) -> Columns:
+        """As `send_all`, but empty `columns` as they go, so that their memory serves the next."""
+        arrived: Columns = {}
+        for names in self.batches(columns):
+            if len(names) == 1:
+                arrived[names[0]] = self.send(columns.pop(names[0]))
+                continue
+            packed = self._packed({name: columns.pop(name) for name in names})
+            room = np.empty(self.received, packed.dtype)
+            self.world.check()
+            self._swap(packed, self._sent, room, self._arriving)
+            del packed
+            arrived |= _unpacked(room)
+            del room
+        return arrived
 
     def send_back(self, answers: np.ndarray, fill: Any = 0) -> np.ndarray:
         """Return to each row what its owner says of it, or `fill` if it had no owner."""
@@ -76,13 +117,63 @@ class Route:
         self._exchange(column, np.ascontiguousarray(answers), outward=False)
         return column
 
+    def move_back(self, answers: Columns, fills: Mapping[str, Any] | None = None) -> Columns:
+        """`send_back` for several columns. It empties `answers`, as `move` does."""
+        columns: Columns = {}
+        fills = fills or dict.fromkeys(answers, 0)
+        for names in self.batches(answers):
+            if len(names) == 1:
+                columns[names[0]] = self.send_back(answers.pop(names[0]), fills[names[0]])
+                continue
+            packed = np.empty(self.received, _row_type(answers, names))
+            for name in names:
+                packed[name] = answers.pop(name)
+            room: np.ndarray = np.empty(len(self._order), packed.dtype)
+            self.world.check()
+            self._swap(packed, self._arriving, room, self._sent)
+            is_own = self._order >= 0
+            for name in names:
+                values = room[name][is_own]
+                columns[name] = np.full((self._rows, *values.shape[1:]), fills[name], values.dtype)
+                columns[name][self._order[is_own]] = values
+        return columns
+
+    def batches(self, columns: Columns) -> list[list[str]]:
+        """Columns travel together while they fit in one piece. Beyond that, the copying that it
+        takes would cost more than the calls that it saves."""
+        batches: list[list[str]] = []
+        room = -1
+        for name, column in columns.items():
+            needed = self.busiest * _row_bytes(column)
+            if needed > room or self.world.size == 1:
+                batches.append([])
+                room = piece_bytes()
+            batches[-1].append(name)
+            room -= needed
+        return batches
+
+    def _packed(self, columns: Columns) -> np.ndarray:
+        rows = self._order ^ self._order >> 31  # ghosts stand as ~row
+        packed = np.empty(len(rows), _row_type(columns, columns))
+        for name, column in columns.items():
+            packed[name] = column.take(rows, axis=0)
+        return packed
+
+    def _swap(
+        self, packed: np.ndarray, leaving: np.ndarray, room: np.ndarray, coming: np.ndarray
+    ) -> None:
+        source = as_bytes(packed), leaving, np.cumsum(leaving) - leaving
+        target = as_bytes(room), coming, np.cumsum(coming) - coming
+        self._all_to_all(source, target, packed.itemsize)
+
     def _exchange(self, column: np.ndarray, arrived: np.ndarray, outward: bool) -> None:
-        size = column.itemsize * int(np.prod(column.shape[1:]))
-        rounds = max(-(-self._busiest * size // piece_bytes()), 1)
+        size = _row_bytes(column)
+        rounds = max(-(-self.busiest * size // piece_bytes()), 1)
         home, away = as_bytes(column), as_bytes(arrived)
         buffer = np.empty((len(self._order) // rounds + self.world.size) * size, np.uint8)
         pieces = zip(_pieces(self._sent, rounds), _pieces(self._arriving, rounds), strict=True)
         own = slice(self.world.rank, self.world.rank + 1)
+        self.world.check()  # one serves all the pieces, which need no more memory
         for (starts, counts), (far_starts, far_counts) in pieces:
             # Rows that stay on this rank need no buffer.
             staying = away[far_starts[self.world.rank] * size :]
@@ -101,8 +192,7 @@ class Route:
 
     def _all_to_all(self, source: tuple, target: tuple, size: int) -> None:
         """Each side is (bytes, counts, starts), in rows of `size` bytes."""
-        self.world.bytes_sent += int(source[1].sum()) * size
-        self.world.check()
+        self.world.bytes_sent += int(source[1].sum() - source[1][self.world.rank]) * size
         # Counting in rows keeps counts and offsets below 2³¹, which some libraries need.
         row = mpi().BYTE.Create_contiguous(size).Commit()
         self.world.comm.Alltoallv([*source, row], [*target, row])
@@ -130,6 +220,18 @@ def as_bytes(column: np.ndarray) -> np.ndarray:
     return column.reshape(-1).view(np.uint8)
 
 
+def _row_bytes(column: np.ndarray) -> int:
+    return column.itemsize * math.prod(column.shape[1:])
+
+
+def _row_type(columns: Columns, names: Iterable[str]) -> np.dtype:
+    return np.dtype([(name, columns[name].dtype, columns[name].shape[1:]) for name in names])
+
+
+def _unpacked(rows: np.ndarray) -> Columns:
+    return {name: rows[name].copy() for name in rows.dtype.names or ()}
+
+
 def _pieces(counts: np.ndarray, rounds: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each round moves an equal part of what goes to each rank."""
     starts = np.cumsum(counts) - counts
@@ -147,16 +249,23 @@ def hashed_rank(keys: np.ndarray, world: World) -> np.ndarray:
     return (hashed(keys) * np.uint64(world.size) >> np.uint64(32)).astype(np.int32)
 
 
-def even_out(columns: Columns, world: World) -> Columns:
-    """Give every rank a nearly equal block of the rows, keeping their order."""
+def even_out(columns: Columns, world: World) -> tuple[Columns, np.ndarray]:
+    """Give every rank a nearly equal block of the rows, keeping their order. Return this rank's,
+    and where the blocks start."""
     starts = world.block_starts(len(next(iter(columns.values()))))
     even = starts[-1] * np.arange(world.size + 1) // world.size
     if np.abs(starts - even).max() <= 0.05 * starts[-1] / world.size:
-        return columns
-    return move_blocks(columns, even, world)
+        return columns, starts
+    return _moved(columns, starts, even, world), even
 
 
 def move_blocks(columns: Columns, new_starts: np.ndarray, world: World) -> Columns:
     starts = world.block_starts(len(next(iter(columns.values()))))
+    return _moved(columns, starts, new_starts, world)
+
+
+def _moved(columns: Columns, starts: np.ndarray, new_starts: np.ndarray, world: World) -> Columns:
     counts = np.diff(np.clip(new_starts, starts[world.rank], starts[world.rank + 1]))
-    return Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts)).send_all(columns)
+    cargo = dict(columns)
+    Route(world, np.repeat(np.arange(world.size, dtype=np.int32), counts), cargo=cargo)
+    return cargo

@@ -57,6 +57,8 @@ def assert_stopped(campaign, serial_study, outcome, out_of_reach=()):
 def assert_resumes(campaign, serial_study):
     cluster.repair()
     assert_finished(campaign, serial_study)
+    # A job that failed for good is made up for by the merge.
+    assert campaign.outcome() in (("COMPLETED", 1), ("FAILED", 0)), campaign.logs()
 
 
 @pytest.mark.parametrize("mpi", ["mpich"])

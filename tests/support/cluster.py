@@ -80,13 +80,13 @@ def wait_until(condition, explain=str):
     return found
 
 
-def hosts_running(word):
-    """The live hosts on which some process has this word in its command line."""
+def hosts_running(text):
+    """The live hosts on which some process has this text in its command line."""
     found = set()
     for note in STATE.glob("node?.pid"):
         for process in Path(f"/proc/{int(note.read_text())}/root/proc").glob("[0-9]*"):
             with suppress(FileNotFoundError, ProcessLookupError):
-                if os.fsencode(word) in (process / "cmdline").read_bytes().split(b"\0"):
+                if os.fsencode(text) in (process / "cmdline").read_bytes():
                     found.add(note.stem)
     return found
 
@@ -137,10 +137,12 @@ def allow_jobs(allowed):
 
 
 def repair():
-    """Undo every fault."""
+    """Undo every fault. No job may be running, save on a host that was cut off."""
     free_disk()
     for host in HOSTS:
         (mend if (STATE / f"{host}.pid").exists() else revive)(host)
+    # A host that was cut off still has the old step, and would refuse a requeued job's new one.
+    wait_until(lambda: not hosts_running("slurmstepd"), lambda: run("squeue"))
     allow_jobs(True)
 
 

@@ -92,10 +92,11 @@ def test_the_limit_ends_a_job_whose_ranks_cannot_reach_each_other(campaign, gate
 def test_the_disk_fills_under_a_campaign(campaign, gate, serial_study):
     cluster.fill_disk()
     gate.open()
-    cause = assert_stopped(campaign, serial_study, ("FAILED", 0))["cause"]
+    struck = assert_stopped(campaign, serial_study, ("FAILED", 0))
+    assert struck["state"] == "failed", (leftovers(campaign.folder), campaign.logs())
     assert_resumes(campaign, serial_study)
     # The job's log is on the full disk too, so status is the only place to learn why.
-    assert names_a_full_disk(cause.replace(str(campaign.folder), ""))
+    assert names_a_full_disk(struck["cause"].replace(str(campaign.folder), ""))
 
 
 def names_a_full_disk(message):

@@ -123,8 +123,11 @@ def mend(host):
 
 
 def fill_disk():
-    """By a quota. A chunk server whose own disk fills takes it for broken, and drops its files."""
-    run("mfssetquota", "-S", 1, "-L", 1, SHARED)
+    """By a quota on blocks of data, which leaves room for names, as a full disk does.
+
+    Shrinking the chunk server's own disk would make it give that disk up as damaged.
+    """
+    run("mfssetquota", "-S", 1, SHARED)
 
 
 def free_disk():

@@ -73,6 +73,13 @@ start_file_servers() {
     mfssettrashtime 0 $state/shared >/dev/null
 }
 
+# As in host.sh, so that no mfsmount outlives the cluster.
+abort_mounts() {
+    local abort=(umount --force --lazy --no-canonicalize $state/shared)
+    for host in node{1..3}; do "$here/host.sh" ssh $host "${abort[@]}" || true; done
+    "${abort[@]}" || true
+}
+
 disk_has_room() {
     (($(stat --file-system --format=%a $state/shared) > 0))
 }
@@ -84,6 +91,7 @@ export MPIR_CVAR_ENABLE_HEAVY_YIELD=1 OMPI_MCA_mpi_yield_when_idle=1
 
 make_folders
 make_network
+trap 'abort_mounts &>/dev/null' EXIT
 start_file_servers
 start_controller <<CONF
 SlurmctldHost=head

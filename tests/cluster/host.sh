@@ -45,8 +45,10 @@ init)
     ;;
 kill)
     pid=$(<"$state/$host.pid")
-    rm "$state/$host".{pid,up}
     ip link delete "$host"
+    # A killed mfsmount can wait for ever on a request to itself, unless its requests are aborted.
+    "$0" ssh "$host" umount --force --lazy --no-canonicalize $state/shared
+    rm "$state/$host".{pid,up}
     kill -KILL "$pid"
     wait_until test ! -e "/proc/$pid"
     ip netns delete "$host"

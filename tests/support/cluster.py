@@ -1,4 +1,4 @@
-"""Use and abuse the cluster that tests/cluster/cluster.sh starts.
+"""Run on the cluster that tests/cluster/cluster.sh starts, and break and repair it.
 
 As a program, this runs Python across the hosts:  cluster.py mpich|openmpi RANKS ARGUMENTS...
 """
@@ -17,7 +17,7 @@ from support import launch
 HOSTS = ("node1", "node2", "node3")
 STATE = Path("/run/cluster")
 SHARED, PRIVATE = STATE / "shared", STATE / "private"
-SCRIPTS = launch.TESTS / "cluster"
+SCRIPTS = STATE / "scripts"  # a link to tests/cluster
 LIBRARIES = {"mpich": {}, "openmpi": {"MPI4PY_LIBMPI": "libmpi.so.40"}}
 
 
@@ -42,14 +42,8 @@ def launcher(mpi, ranks):
     """Ranks go to the hosts in turn, so a fourth shares node1 with the first."""
     if mpi == "mpich":
         remote = "-launcher", "ssh", "-launcher-exec", SCRIPTS / "enter.sh", "-localhost", "head"
-        return [
-            Path(sys.executable).with_name("mpiexec"),
-            *remote,
-            "-hosts",
-            ",".join(HOSTS),
-            "-n",
-            ranks,
-        ]
+        mpiexec = Path(sys.executable).with_name("mpiexec")
+        return [mpiexec, *remote, "-hosts", ",".join(HOSTS), "-n", ranks]
     remote = "--mca", "plm_rsh_agent", SCRIPTS / "enter.sh", "--mca", "plm_rsh_no_tree_spawn", 1
     places = "--host", ",".join(HOSTS), "--map-by", "node", "--bind-to", "none", "--oversubscribe"
     return ["mpiexec.openmpi", "--mca", "plm", "rsh", *remote, *places, "-n", ranks]
@@ -86,13 +80,13 @@ def wait_until(condition, explain=str):
     return found
 
 
-def hosts_running(word):
-    """The live hosts on which some process has this word in its command line."""
+def hosts_running(text):
+    """The live hosts on which some process has this text in its command line."""
     found = set()
     for note in STATE.glob("node?.pid"):
-        for command in Path(f"/proc/{int(note.read_text())}/root/proc").glob("[0-9]*"):
+        for process in Path(f"/proc/{int(note.read_text())}/root/proc").glob("[0-9]*"):
             with suppress(FileNotFoundError, ProcessLookupError):
-                if os.fsencode(word) in (command / "cmdline").read_bytes().split(b"\0"):
+                if os.fsencode(text) in (process / "cmdline").read_bytes():
                     found.add(note.stem)
     return found
 
@@ -129,8 +123,11 @@ def mend(host):
 
 
 def fill_disk():
-    """By a quota. A chunk server whose own disk fills takes it for broken, and drops its files."""
-    run("mfssetquota", "-S", 1, "-L", 1, SHARED)
+    """By a quota on blocks of data, which leaves room for names, as a full disk does.
+
+    Shrinking the chunk server's own disk would make it give that disk up as damaged.
+    """
+    run("mfssetquota", "-S", 1, SHARED)
 
 
 def free_disk():
@@ -143,10 +140,12 @@ def allow_jobs(allowed):
 
 
 def repair():
-    """Undo every fault."""
+    """Undo every fault. No job may be running, save on a host that was cut off."""
     free_disk()
     for host in HOSTS:
         (mend if (STATE / f"{host}.pid").exists() else revive)(host)
+    # A host that was cut off still has the old step, and would refuse a requeued job's new one.
+    wait_until(lambda: not hosts_running("slurmstepd"), lambda: run("squeue"))
     allow_jobs(True)
 
 

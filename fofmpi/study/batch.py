@@ -21,8 +21,7 @@ _OF_THIS_JOB = re.compile(
 )
 _BODY = r"""
 job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
-part=${SLURM_ARRAY_TASK_ID:-0}/${SLURM_ARRAY_TASK_COUNT:-1}
-failure=$study/slurm/.$job.failed
+failure=$study/slurm/.$job.${SLURM_ARRAY_TASK_ID:-0}-of-${SLURM_ARRAY_TASK_COUNT:-1}.failed
 began=$(($(date +%s) - 1))
 
 # A job that was warned, or cut off by its time limit, goes on when it is requeued.
@@ -41,8 +40,9 @@ at_the_end() {
             cause="ran out of time, and SLURM would not requeue it. Submit the study again"
         fi
     fi
-    note="$part Job $job $cause."
-    echo "$note" | tee "$failure" || ln -sf "$note" "$failure"  # a link fits on a full disk
+    note="Job $job $cause."
+    # A link, or an empty file, fits on a full disk.
+    echo "$note" | tee "$failure" || ln -sf "$note" "$failure" || : >"$failure"
 }
 trap at_the_end EXIT
 trap 'exit 143' TERM
@@ -97,9 +97,10 @@ def failed_jobs(study: Path) -> list[tuple[slice, str]]:
     for path in sorted(
         _failures(study), key=lambda it: list(map(int, re.findall(r"\d+", it.name)))
     ):
-        if said := re.match(r"(\d+)/([1-9]\d*) (.+)", read_note(path) or ""):
-            cause = f"{said[3]} Its log is in {path.parent}."
-            failed.append((slice(int(said[1]), None, int(said[2])), cause))
+        part = re.search(r"\.(\d+)-of-([1-9]\d*)\.failed$", path.name)
+        if part and (note := read_note(path)):
+            cause = f"{note} Its log is in {path.parent}."
+            failed.append((slice(int(part[1]), None, int(part[2])), cause))
     return failed
 
 

@@ -9,14 +9,19 @@ _LONGEST_LINK = 900
 
 
 def leave_note(path: Path, text: str) -> None:
-    """A symbolic link holds its text beside its name, so it needs no room for data."""
-    with suppress(OSError):
-        path.unlink(missing_ok=True)
-        try:
-            path.write_text(f"{text}\n", encoding="utf-8", errors="replace")
-        except OSError:
+    """A symbolic link holds its text without a block of data. An empty file needs even less."""
+    ways = (
+        lambda: path.write_text(f"{text}\n", encoding="utf-8", errors="replace"),
+        lambda: path.symlink_to(
+            text.encode(errors="replace")[-_LONGEST_LINK:].decode(errors="ignore")
+        ),
+        path.touch,
+    )
+    for way in ways:
+        with suppress(OSError):
             path.unlink(missing_ok=True)
-            path.symlink_to(text.encode(errors="replace")[-_LONGEST_LINK:].decode(errors="ignore"))
+            way()
+            return
 
 
 def read_note(path: Path) -> str | None:
@@ -26,4 +31,4 @@ def read_note(path: Path) -> str | None:
         text = path.read_text(encoding="utf-8", errors="replace").strip()
     except OSError:
         return None
-    return text or "Its cause could not be written down. The disk may be full."
+    return text or "It failed, and could not write down why. The disk may be full."

@@ -2,11 +2,13 @@
 
 import os
 import subprocess
+from pathlib import Path
 
 import pytest
 
 import fofmpi
 from fofmpi.study.batch import failed_jobs
+from fofmpi.study.notes import leave_note
 
 from support import launch, tiny_study
 
@@ -46,6 +48,22 @@ def test_a_job_is_requeued_only_while_that_can_help(tmp_path, srun, reason, rest
     )
     assert (said in done.stdout, done.returncode) == (True, int(srun.split()[-1]))
     assert [said in cause for _, cause in failed_jobs(logs.parent)] == [True] * (said != "requeued")
+
+
+@pytest.mark.parametrize(
+    ("refused", "said"),
+    [(["write_text"], "Quota exceeded."), (["write_text", "symlink_to"], "The disk may be full.")],
+)
+def test_a_failure_is_noted_even_on_a_full_disk(tmp_path, monkeypatch, refused, said):
+    def refuse(*_, **__):
+        raise OSError
+
+    for name in refused:
+        monkeypatch.setattr(Path, name, refuse)
+    (tmp_path / "slurm").mkdir()
+    leave_note(tmp_path / "slurm/.7_1.1-of-3.failed", "Quota exceeded.")
+    ((share, cause),) = failed_jobs(tmp_path)
+    assert (list(range(6))[share], said in cause) == ([1, 4], True)
 
 
 def test_a_warning_during_the_imports_stops_the_run_in_good_order(tmp_path):

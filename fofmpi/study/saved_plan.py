@@ -30,7 +30,7 @@ class SavedPlan:
     ensembles: dict[str, str] = field(default_factory=dict)  # likewise, by BOX/STEM
     report: str = ""
     keeps_mocks: bool = True
-    folder: str | None = None  # where it was saved. None in format 1, which has none of the rest
+    folder: str | None = None  # where it was saved. An older plan has only the realisations
     study: str | None = None
     study_digest: str = ""
     # By the path that the study names: its `files`, and the BOX/STEM or "report" that it `affects`.
@@ -73,7 +73,7 @@ def save_plan(layout: Layout, stamps: Stamps) -> None:
         },
         stamps=stamps,
     )
-    text = json.dumps({"format_version": 2} | vars(saved), indent=1)
+    text = json.dumps({"format_version": 1} | vars(saved), indent=1)
     with writing(str(layout.folder / PLAN)):
         replace_whole(layout.folder / PLAN, text.encode())
 
@@ -100,7 +100,7 @@ def read_plan(folder: Path) -> SavedPlan | None:
 
 
 def _completed(saved: SavedPlan, folder: Path) -> SavedPlan:
-    """Format 1 lists only realisations, from which the other digests follow."""
+    """An older plan lists only realisations, from which the other digests follow."""
     ensembles: dict[str, str] = {}
     shown = []
     for box in saved.boxes:

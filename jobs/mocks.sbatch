@@ -26,6 +26,7 @@ requeue_if_out_of_time() {
 trap requeue_if_out_of_time EXIT
 trap 'exit 143' TERM
 unset SLURM_MEM_PER_NODE  # if this was sent from inside an allocation
+export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}  # see docs/cluster.md
 part=$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT
 srun --kill-on-bad-exit fofmpi run "$@" --part "$part" &
 wait $!

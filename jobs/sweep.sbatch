@@ -8,4 +8,5 @@
 #SBATCH --mem-per-cpu=2G
 
 unset SLURM_MEM_PER_NODE  # if this was sent from inside an allocation
+export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}  # see docs/cluster.md
 srun --kill-on-bad-exit fofmpi sweep "$@"

@@ -122,7 +122,11 @@ def _run_command(words: list[str], world: World) -> int:
     as_json = arguments.pop("json")
     arguments.pop("serial", None)
     summary = module.call(arguments, world)
-    print(json.dumps(summary, allow_nan=False) if as_json else module.describe(summary), flush=True)
+    text = json.dumps(summary, allow_nan=False) if as_json else module.describe(summary)
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as after "| head". Python would try again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return summary.get("exit_status", 0)
 
 

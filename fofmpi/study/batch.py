@@ -48,6 +48,8 @@ trap at_the_end EXIT
 trap 'exit 143' TERM
 rm -f "$failure"
 unset SLURM_MEM_PER_NODE SLURM_MEM_PER_GPU FOFMPI_SERIAL  # of the shell that sent this job
+# Otherwise Slurm 22.05 may let ranks send before the first is ready, and Open MPI crashes.
+export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}
 """.replace("STOPPED_STATUS", str(STOPPED_STATUS))
 # Until Python has started, the warning would kill a rank.
 _DEAF_AT_FIRST = """sh -c 'trap "" USR1; exec "$@"' sh"""

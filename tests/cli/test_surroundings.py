@@ -55,3 +55,9 @@ def test_an_unknown_word_gets_a_suggestion(words, hint):
     done = launch.fofmpi(*words.split())
     assert done.returncode == 2
     assert f'Did you mean "{hint}"?' in done.stderr
+
+
+def test_a_reader_that_leaves_early_causes_no_traceback():
+    process = launch.start("-m", "fofmpi", "doctor", "--folder", "/nonexistent")
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait(launch.TIMEOUT)) == ("", 1)

@@ -56,6 +56,12 @@ def test_ranks_that_write_directly_and_talk_over_the_links(commands, serial, sha
 
 
 def test_a_submitted_campaign(serial_study, shared):
-    for campaign in [Campaign(shared, mpi) for mpi in cluster.LIBRARIES]:
+    """Open MPI's first rank starts late, and Slurm must hold the others until it is ready."""
+    slow = cluster.STATE / "slow_start.so"
+    cluster.run("cc", "-shared", "-fPIC", cluster.SCRIPTS / "slow_start.c", "-o", slow)
+    for campaign in (
+        Campaign(shared, "mpich"),
+        Campaign(shared, "openmpi", {"LD_PRELOAD": str(slow)}),
+    ):
         assert_finished(campaign, serial_study)
         assert campaign.outcome() == ("COMPLETED", 0)

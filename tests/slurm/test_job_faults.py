@@ -40,14 +40,25 @@ def study(tmp_path):
     wait_for_all_jobs()
 
 
-def submit(study, fault, *options):
-    """Return the array's only task, and the merge, which is held."""
+def plant(study, fault):
     (study.parent / "sitecustomize.py").write_text(FIRST_TRY.format(fault))
-    path = {"PYTHONPATH": f"{study.parent}:{launch.TESTS.parent}"}
+    return f"{study.parent}:{launch.TESTS.parent}"
+
+
+def submit(study, fault, *options):
+    """Return the array's only task. The merge is cancelled."""
+    path = {"PYTHONPATH": plant(study, fault)}
     options = "-o", study.parent / "out", "--mpi", "pmi2", "--ranks", 2, *options
     array, merge = launch.summary("submit", study, *options, env=path)["job_ids"]
     slurm("scancel", merge)
     return f"{array}_0"
+
+
+def submit_by_hand(study, fault):
+    (logs := study.parent / "out/slurm").mkdir(parents=True)
+    options = "--array=0", "--output=%A.log", f"--export=ALL,PYTHONPATH={plant(study, fault)}"
+    script = launch.TESTS.parent / "jobs/mocks.sbatch", study, "-o", logs.parent
+    return slurm("sbatch", "--parsable", *options, *script, cwd=logs) + "_0"
 
 
 def log(study):
@@ -66,8 +77,9 @@ def test_a_warning_that_comes_before_python_is_ready_kills_no_rank(study):
     assert outcome(task)[0] == "COMPLETED", log(study)
 
 
-def test_a_job_that_its_time_limit_cuts_off_is_requeued_and_finishes(study):
-    task = submit(study, HANGS)
+@pytest.mark.parametrize("send", [submit, submit_by_hand])
+def test_a_job_that_its_time_limit_cuts_off_is_requeued_and_finishes(study, send):
+    task = send(study, HANGS)
     wait_until((study.parent / "out/slurm/hanging").exists)
     slurm("scontrol", "update", f"JobId={task}", "EndTime=now+1")
     wait_until(lambda: outcome(task) in (["PENDING", "1"], ["TIMEOUT", "0"]))

@@ -13,6 +13,7 @@ from fofmpi.cli.arguments import add_options
 from fofmpi.cli.console import labelled, timings
 from fofmpi.cli.find import found_lines, sample_lines
 from fofmpi.cli.mock import fit_line, likeness_table
+from fofmpi.cli.stale_input import warn_if_stale
 from fofmpi.parallel.world import World
 from fofmpi.study.catalogue import WholeOptions, make_catalogue
 
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
+    warn_if_stale(arguments.get("tuned"), world)
     return make_catalogue(arguments.pop("tables"), comm=world, **arguments).summary
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from fofmpi.cli.arguments import add_options, add_output
 from fofmpi.cli.console import labelled, number, timings
+from fofmpi.cli.stale_input import warn_if_stale
 from fofmpi.groups.find import FindOptions, find_groups
 from fofmpi.parallel.world import World
 
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def call(arguments: dict[str, Any], world: World) -> dict[str, Any]:
+    warn_if_stale(arguments.get("tuned"), world)
     return find_groups(arguments.pop("tables"), comm=world, **arguments).summary
 
 

@@ -12,6 +12,7 @@ import fofmpi
 from fofmpi.cli.status import describe
 from fofmpi.study import inputs
 
+from support import launch
 from support.small_campaign import KEYS, TABLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
@@ -67,6 +68,22 @@ def test_status_names_what_changed_and_calls_nothing_of_it_done(done, name, chan
     assert (status["report"], status["ensembles"]) == (None, {ENSEMBLE: "stale"})
     for text in (f"{done.home / name} {told}", "index.html is out of date", f"use  {ENSEMBLE}.h5"):
         assert text in describe(status)
+
+
+def test_find_warns_of_an_ensemble_whose_study_was_edited_and_not_run(done):
+    def warnings(ensemble):
+        flags = "--sample", 4, "--tuned", ensemble, "-o", done.home / "groups.h5", "--overwrite"
+        ended = launch.fofmpi("find", done.out / "box1/seed0/mock.h5", *flags)
+        assert ended.returncode == 0, ended.stderr
+        return ended.stderr
+
+    ensemble = done.out / f"{ENSEMBLE}.h5"
+    assert "stale" not in warnings(ensemble)
+    done.write(realisations=None, seeds=[0, 5])
+    told = warnings(ensemble)
+    assert f"{ensemble}: is stale" in told
+    assert f"{done.file} has changed" in told
+    assert "stale" not in warnings(shutil.copy(ensemble, done.home))
 
 
 def test_a_copied_study_looks_at_its_own_inputs(done):

@@ -136,8 +136,10 @@ def test_dropped_mocks_stay_done_and_come_back_with_the_same_bits(fresh, tmp_pat
     assert fresh.write(**keys, keep_mocks=False, samples=[4, 5]).run(part="0/1")["stages_run"] == 4
     assert fresh.files("mock.h5") == fresh.files("box.h5") == []
     assert fresh.write(**keys).run(part="0/1")["stages_run"] == 2
-    for path in kept.rglob("*.h5"):
-        assert path.read_bytes() == (fresh.out / path.relative_to(kept)).read_bytes()
+    for path in kept.rglob("*.h5"):  # not their bytes, in which older h5py notes the time
+        again = fresh.out / path.relative_to(kept)
+        assert launch.differing(path, again) == []
+        np.testing.assert_equal(dict(fofmpi.read(path).meta), dict(fofmpi.read(again).meta))
 
 
 def test_only_the_studys_own_mocks_are_dropped(done):

@@ -13,12 +13,16 @@ from fofmpi.parallel.world import World
 def warn_if_stale(tuned: str | None, world: World) -> None:
     if not (world.is_root and tuned and tuned.endswith("-ensemble.h5")):
         return
-    from fofmpi.study.status import study_status  # slow to import
+    from fofmpi.study.changes import plan_today  # these are slow to import
+    from fofmpi.study.saved_plan import read_plan
+    from fofmpi.study.status import ensemble_states
 
     path = Path(tuned).resolve()
     folder = path.parent.parent
-    with suppress(InputError):  # it lies in no study
-        status = study_status(folder)
-        if status["ensembles"].get(f"{path.parent.name}/{path.stem}") == "stale":
-            changes = "".join(f"\n{name} {how}" for name, how in status["changed"].items())
+    if (saved := read_plan(folder)) is None:
+        return
+    with suppress(InputError):  # a fault of the study is not one of this run
+        today, changed = plan_today(saved, folder)
+        if ensemble_states(folder, saved, today).get(f"{path.parent.name}/{path.stem}") == "stale":
+            changes = "".join(f"\n{name} {how}" for name, how in changed.items())
             say("warning", f"{tuned}: is stale. Run the study in {folder} again.{changes}")

@@ -53,13 +53,13 @@ def study_status(folder: str | os.PathLike[str]) -> dict[str, Any]:
         "failed_jobs": [cause for _, cause in jobs],
         "changed": changes,
         "watches_inputs": saved.folder is not None,
-        "ensembles": _ensembles(folder, saved, today),
+        "ensembles": ensemble_states(folder, saved, today),
         "report": str(page) if is_current else None,
         "stale_report": str(page) if page.exists() and not is_current else None,
     }
 
 
-def _ensembles(folder: Path, saved: SavedPlan, today: SavedPlan) -> dict[str, str]:
+def ensemble_states(folder: Path, saved: SavedPlan, today: SavedPlan) -> dict[str, str]:
     made = ensembles_made(folder, [*saved.boxes, *today.boxes])
     return dict.fromkeys(today.ensembles, "waiting") | {
         name: "done" if today.ensembles.get(name) == digest else "stale"

@@ -8,11 +8,11 @@ import os
 import shlex
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
 from support import launch
+from support.launch import wait_until
 
 HOSTS = ("node1", "node2", "node3")
 STATE = Path("/run/cluster")
@@ -70,14 +70,6 @@ def summary(*arguments, **keywords):
     done = fofmpi(*arguments, "--json", **keywords)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
-
-
-def wait_until(condition, explain=str):
-    deadline = time.monotonic() + launch.TIMEOUT
-    while not (found := condition()):
-        assert time.monotonic() < deadline, explain()
-        time.sleep(0.2)
-    return found
 
 
 def hosts_running(text):

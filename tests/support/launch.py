@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import h5py
@@ -70,6 +71,14 @@ def on_ranks(ranks, function, *arguments, env=None):
     done = finish(start("-m", "mpi4py", "-m", "support.rank_main", call, ranks=ranks, env=env))
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def wait_until(condition, explain=str):
+    deadline = time.monotonic() + TIMEOUT
+    while not (found := condition()):
+        assert time.monotonic() < deadline, explain()
+        time.sleep(0.2)
+    return found
 
 
 def dataset_bytes(path):

@@ -2,7 +2,8 @@
 
 import os
 import subprocess
-import time
+
+from support import launch
 
 
 def slurm(*words, **keywords):
@@ -12,7 +13,7 @@ def slurm(*words, **keywords):
         capture_output=True,
         text=True,
         env=env,
-        timeout=240,
+        timeout=launch.TIMEOUT,
         check=True,
         **keywords,
     )
@@ -20,10 +21,7 @@ def slurm(*words, **keywords):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 240
-    while not condition():
-        assert time.monotonic() < deadline, slurm("squeue")
-        time.sleep(0.2)
+    launch.wait_until(condition, lambda: slurm("squeue"))
 
 
 def wait_for_all_jobs():

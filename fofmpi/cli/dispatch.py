@@ -78,7 +78,7 @@ def run(words: list[str]) -> int:
         return _report(error)
     if world is None:
         return 0
-    world.on_long_wait = lambda error: _abort(world, error)
+    world.on_long_wait = lambda error: world.abort(_report(error))
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     sys.unraisablehook = _repeat_lost_stop
@@ -186,13 +186,6 @@ def _leave(world: World, number: int) -> int:
         time.sleep(0.1 if world.is_root else _GRACE_SECONDS)  # lets the root clean up
         os._exit(128 + number)
     return 128 + number
-
-
-def _abort(world: World, error: Exception) -> None:
-    status = _report(error)
-    time.sleep(_GRACE_SECONDS)  # at an abort, a launcher drops the output it has not yet passed on
-    world.comm.Abort(status)
-    os._exit(status)  # MPICH's abort may return before the launcher has acted
 
 
 def _status(error: Exception) -> int:

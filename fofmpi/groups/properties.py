@@ -34,9 +34,7 @@ class Recipe:
 class Measured:
     groups: Columns  # this rank's block of the table, which is sorted by group_id
     places: np.ndarray  # of each galaxy of the domain
-    by_size: (
-        np.ndarray
-    )  # how many of the groups measured here have one, two, and three or more members
+    by_size: np.ndarray  # of the groups measured here, how many have 1, 2, and 3 or more members
 
 
 def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:

@@ -13,8 +13,8 @@ import h5py
 import numpy as np
 
 from fofmpi.io.columns import Column
-from fofmpi.io.raw import Piece
 from fofmpi.io.result import read_record
+from fofmpi.parallel.exchange import Piece
 
 _PAGE = 1 << 14
 

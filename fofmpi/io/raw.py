@@ -13,9 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fofmpi.parallel.exchange import piece_bytes
-
-Piece = tuple[int, np.ndarray]  # bytes, after their offset in the file
+from fofmpi.parallel.exchange import Piece, piece_bytes
 
 _MADV_HUGEPAGE, _MADV_POPULATE_WRITE = 14, 23  # Linux's numbers
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fofmpi.io.raw import Piece
+from fofmpi.parallel.exchange import Piece
 
 _BYTES_A_RECEIPT = 1 << 22
 

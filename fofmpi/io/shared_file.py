@@ -11,8 +11,9 @@ from typing import Protocol
 
 from fofmpi.errors import InputError
 from fofmpi.io.claim import write_error, writing
-from fofmpi.io.raw import DirectWriter, Piece, why_no_locks
+from fofmpi.io.raw import DirectWriter, why_no_locks
 from fofmpi.io.receipts import Receipts
+from fofmpi.parallel.exchange import Piece
 from fofmpi.parallel.mpi_file import MpiWriter
 from fofmpi.parallel.world import World
 

@@ -15,6 +15,7 @@ from fofmpi.kernels import moves
 from fofmpi.parallel.world import World, mpi
 
 Columns = dict[str, np.ndarray]
+Piece = tuple[int, np.ndarray]  # bytes, after their offset in a file
 
 _USUAL_PIECE = 1 << 22
 _NO_GHOSTS = np.empty((0, 2), np.int32)

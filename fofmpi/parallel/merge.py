@@ -54,10 +54,8 @@ class Merger:
             return entries[:, LABEL].copy()
         first = self.world.rank // span * span
         stop = min(first + span, self.world.size)
-        leaders, cargo = (
-            first + (entries[:, ROW] >> _LAYER_SHIFT) % (stop - first),
-            {"all": entries},
-        )
+        leaders = first + (entries[:, ROW] >> _LAYER_SHIFT) % (stop - first)
+        cargo = {"all": entries}
         route = Route(self.world, leaders, cargo=cargo)
         joined = cargo["all"]
         self.most_entries = max(self.most_entries, len(joined))

@@ -5,19 +5,15 @@ from __future__ import annotations
 import errno
 import os
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from fofmpi.parallel.exchange import piece_bytes
+from fofmpi.parallel.exchange import Piece, piece_bytes
 from fofmpi.parallel.world import World, mpi
 
-_Piece = tuple[int, np.ndarray]
 _PIECES_A_CALL = 256  # 1 GiB, since some libraries count bytes in 31 bits
 _LONGEST_PATH = 230  # Open MPI 4 adds to the path in a buffer of 256 bytes, and overflows it
 # Sieving reads the gaps between a rank's pieces and writes them back, which needs locks.
@@ -52,7 +48,7 @@ class MpiWriter:
         in_force.Free()
         world.check()  # so that all ranks will close it, or none
 
-    def write(self, pieces: Iterable[_Piece]) -> None:
+    def write(self, pieces: Iterable[Piece]) -> None:
         """Ranks may call this unequally often, if they all call `catch_up` after."""
         self._take_turn(list(_batches(pieces)))
 
@@ -69,7 +65,7 @@ class MpiWriter:
             if self._file:
                 self._file.Close()
 
-    def _take_turn(self, batches: list[list[_Piece]] | None) -> bool:
+    def _take_turn(self, batches: list[list[Piece]] | None) -> bool:
         """Return whether any rank still had something to write."""
         told = self._world.gather(None if batches is None else list(map(_extent, batches)))
         turns = [it for it in told if it is not None]
@@ -79,7 +75,7 @@ class MpiWriter:
             self._write_all(batch, leaves_gaps=sum(sizes) < max(ends) - min(starts))
         return bool(turns)
 
-    def _write_all(self, batch: list[_Piece], leaves_gaps: bool) -> None:
+    def _write_all(self, batch: list[Piece], leaves_gaps: bool) -> None:
         info, sizes = mpi().Info.Create(), [len(data) for _, data in batch]
         # ROMIO's aggregators read gaps and write them back, which is slow, and from a host's stale
         # cache undoes earlier writes. A centre that has asked for them is obeyed.
@@ -119,9 +115,7 @@ class MpiWriter:
 
     def _abort(self, error: Exception) -> None:
         print(f"error: {error}", file=sys.stderr, flush=True)
-        time.sleep(1)  # at an abort, a launcher drops the output it has not yet passed on
-        self._world.comm.Abort(1)
-        os._exit(1)
+        self._world.abort(1)
 
     def _plain_path(self) -> str:
         """MPI reads what is before a colon as the file system's type, and wants short text."""
@@ -134,9 +128,9 @@ class MpiWriter:
         return f"/proc/self/fd/{folder}/{self._path.name}"
 
 
-def _batches(pieces: Iterable[_Piece]) -> Iterator[list[_Piece]]:
+def _batches(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
     """What goes into each call, by rising offset, as a view of a file must."""
-    batch: list[_Piece] = []
+    batch: list[Piece] = []
     room = most = min(_PIECES_A_CALL * piece_bytes(), 1 << 30)
     for offset, data in sorted(pieces, key=lambda piece: piece[0]):
         while len(data):
@@ -150,7 +144,7 @@ def _batches(pieces: Iterable[_Piece]) -> Iterator[list[_Piece]]:
         yield batch
 
 
-def _extent(batch: list[_Piece]) -> tuple[int, int, int]:
+def _extent(batch: list[Piece]) -> tuple[int, int, int]:
     """Its first byte, its end, and how many bytes it holds."""
     return batch[0][0], batch[-1][0] + len(batch[-1][1]), sum(len(data) for _, data in batch)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import pickle
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -44,6 +45,12 @@ class World:
         """Wait for all ranks. If any brings an error, raise the lowest such rank's on all."""
         if self.size > 1:
             self._roll_call(error=error)
+
+    def abort(self, status: int) -> NoReturn:
+        """End every rank from this one alone, once it has said why."""
+        time.sleep(1)  # at an abort, a launcher drops the output it has not yet passed on
+        self.comm.Abort(status)
+        os._exit(status)  # MPICH's abort may return before the launcher has acted
 
     def _roll_call(
         self, data: bytes | None = b"", at: int = 0, error: Exception | None = None

@@ -15,6 +15,7 @@ from typing import Any
 from fofmpi.errors import InputError
 from fofmpi.groups.find import FindOptions
 from fofmpi.groups.lengths import LengthOptions
+from fofmpi.groups.options import LENGTHS
 from fofmpi.haloes.options import METHODS
 from fofmpi.mock.box_options import BoxOptions
 from fofmpi.mock.options import LikeOptions, SnapshotOptions, SurveyOptions
@@ -30,7 +31,6 @@ SIMULATION_KEYS = ("file", "halos", "snapshots")  # these may name folders too
 PATH_KEYS: tuple[str, ...] = (*SIMULATION_KEYS, "like", "mask", "completeness_map")
 PATH_KEYS += ("density_table", "randoms", "targets")
 _SET_BY_THE_STUDY = ("seed", "sample", "mag_limit", "tuned", "goal", "calibration", "cosmology")
-_GIVEN_LENGTHS = ("b_perp", "link_perp", "preset")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +99,7 @@ class Study:
     @property
     def tunes(self) -> bool:
         """Whether any catalogue takes its lengths from a sweep."""
-        given = self.tables["find"].keys() & _GIVEN_LENGTHS
+        given = self.tables["find"].keys() & LENGTHS
         return "fof" in self.methods and not (given or self.mocks_only)
 
     @property
@@ -235,7 +235,7 @@ def _require_consistent(study: Study) -> None:
     if study.lengths is None:
         return
     place = f'the top level: lengths = "{study.lengths}"'
-    given = [key for key in _GIVEN_LENGTHS if key in study.tables["find"]]
+    given = [key for key in LENGTHS if key in study.tables["find"]]
     if "fof" not in study.methods:
         raise InputError(
             f"{place} is for friends-of-friends. The halo method has no linking lengths, so "

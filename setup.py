@@ -12,6 +12,7 @@ SUBJECTS = [str(folder) for folder in sorted(KERNELS.iterdir()) if folder.is_dir
 # A fused multiply-add rounds differently, which would make results depend on the processor.
 COMPILE_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 COMPILE_FLAGS += ["-fno-strict-aliasing"]  # kernels view packed rows as several types
+COMPILE_FLAGS += ["-fopenmp-simd"]  # only the hint that a loop vectorises: there are no threads
 
 extensions = [
     Extension(
@@ -24,9 +25,15 @@ extensions = [
     for source in sorted(KERNELS.glob("*/*.pyx"))
 ]
 
+# Cython's array views are most of each module's code, so one module holds them for all.
+SHARED = Extension("fofmpi.kernels.shared", [], extra_compile_args=["-O1", "-g0"])
+JOBS = min(os.cpu_count() or 1, 8)
+
 setup(
     ext_modules=cythonize(
-        extensions,
+        [*extensions, SHARED],
+        shared_utility_qualified_name=SHARED.name,
+        nthreads=JOBS,
         build_dir="build",
         include_path=SUBJECTS,
         compiler_directives={
@@ -38,5 +45,5 @@ setup(
             "auto_pickle": False,
         },
     ),
-    options={"build_ext": {"parallel": min(os.cpu_count() or 1, 8)}},
+    options={"build_ext": {"parallel": JOBS}},
 )

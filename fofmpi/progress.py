@@ -17,15 +17,25 @@ class Progress:
         self.speaks = speaks  # true on one rank only
         self.seconds: dict[str, float] = {}
         self.warnings: list[str] = []
+        self._lent = 0.0
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        began = time.perf_counter()
+        began = time.perf_counter() - self._lent
         self.show_start(name)
+        yield
+        taken = time.perf_counter() - self._lent - began
+        self.seconds[name] = self.seconds.get(name, 0) + taken
+        self.show_end(name, taken)
+
+    @contextmanager
+    def counted_as(self, name: str) -> Iterator[None]:
+        """Work within one stage whose time belongs to another. Nothing is shown."""
+        began = time.perf_counter()
         yield
         taken = time.perf_counter() - began
         self.seconds[name] = self.seconds.get(name, 0) + taken
-        self.show_end(name, taken)
+        self._lent += taken
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)

@@ -6,7 +6,6 @@ cdef extern from *:
 
 cdef extern from "trig.h" nogil:
     const double RADIANS_PER_DEGREE
-    bint use_avx2() noexcept
     double nearest_whole(double x) noexcept
     double sin_degrees(double angle) noexcept
     double cos_degrees(double angle) noexcept

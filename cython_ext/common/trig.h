@@ -95,10 +95,14 @@ DISPATCHED(all_sky_angles,
             double *dec),
            (x, y, z, count, ra, dec))
 
-/* In place, and in degrees. */
+/* As angle_of_chord, but with no branch, and in degrees. */
+ALWAYS_INLINE double degrees_of_chord(double chord) {
+    return 2 * atan2_degrees(chord, sqrt(fabs(4 - chord * chord)));
+}
+
+/* In place. */
 ALWAYS_INLINE void all_angles_of_chords_body(double *chords, ptrdiff_t count) {
-    for (ptrdiff_t i = 0; i < count; i++)
-        chords[i] = 2 * atan2_degrees(chords[i], sqrt(fabs(4 - chords[i] * chords[i])));
+    for (ptrdiff_t i = 0; i < count; i++) chords[i] = degrees_of_chord(chords[i]);
 }
 
 DISPATCHED(all_angles_of_chords, (double *chords, ptrdiff_t count), (chords, count))

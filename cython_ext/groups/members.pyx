@@ -52,23 +52,24 @@ def list_members(const int32_t[::1] root, const int32_t[::1] skipped_roots, int6
     return starts, members[:filled], np.array([tally[1], tally[2], tally[3]])
 
 
-def label_members(const int32_t[::1] root, int64_t[::1] rows, const int32_t[::1] shared_roots,
-                  const int64_t[::1] shared_labels):
-    """Label each galaxy with its root's row, or with the label given for a shared root.
+def members_under(const int32_t[::1] root, const int32_t[::1] roots):
+    """The rising indices of the galaxies that have one of these few roots."""
+    cdef uint8_t[::1] marks = np.zeros(root.shape[0] // 8 + 1, np.uint8)  # bits stay in cache
+    cdef Py_ssize_t i
+    for i in range(roots.shape[0]):
+        marks[roots[i] >> 3] |= 1 << (roots[i] & 7)
+    chosen = np.empty(root.shape[0], np.uint8)
+    cdef uint8_t[::1] is_chosen = chosen
+    for i in range(root.shape[0]):
+        is_chosen[i] = marks[root[i] >> 3] >> (root[i] & 7) & 1
+    return np.flatnonzero(chosen.view(bool))
 
-    Return the labels, and which galaxies have a shared root. `rows` is put back as it was.
-    """
+
+def rows_of_roots(const int32_t[::1] root, const int64_t[::1] rows):
     cdef Py_ssize_t i, count = root.shape[0]
-    labels, crossing = np.empty(count, np.int64), np.empty(count, np.uint8)
+    labels = np.empty(count, np.int64)
     cdef int64_t[::1] label = labels
-    cdef uint8_t[::1] crosses = crossing
-    cdef int64_t found
-    original = np.asarray(rows)[shared_roots]
-    for i in range(shared_roots.shape[0]):
-        rows[shared_roots[i]] = ~shared_labels[i]
     for i in range(count):
         prefetch(&rows[root[min(i + 2 * LOOK_AHEAD, count - 1)]])
-        found = rows[root[i]]
-        label[i], crosses[i] = found ^ (found >> 63), found < 0
-    np.asarray(rows)[shared_roots] = original
-    return labels, crossing.view(bool)
+        label[i] = rows[root[i]]
+    return labels

@@ -2,6 +2,8 @@ from libc.stdint cimport int64_t
 
 
 cdef extern from "pair_sum.h" nogil:
+    const int SUMS  # directions must be readable this far past their end
+
     ctypedef struct PairSum:
         double inverse_angles
         int64_t coincident

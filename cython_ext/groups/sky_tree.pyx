@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free, realloc
 
 from basics cimport angle_of_chord
-from pair_sum cimport Directions, PairSum, add_pairs
+from pair_sum cimport SUMS, Directions, PairSum, add_pairs
 
 cdef enum:
     LEAF = 24
@@ -41,7 +41,7 @@ cdef class SkyTree:
 
     def __init__(self, vectors):
         """Take unit vectors of shape (3, n), with n at least 1."""
-        self.xyz = np.pad(vectors, [(0, 0), (0, 3)])
+        self.xyz = np.pad(vectors, [(0, 0), (0, SUMS)])
         self.index = np.arange(vectors.shape[1])
         self.at = Directions(&self.xyz[0, 0], &self.xyz[1, 0], &self.xyz[2, 0])
         self.build(0, vectors.shape[1])

@@ -9,6 +9,9 @@
 #include <math.h>
 #include <stdint.h>
 #include "simd.h"
+#if IS_X86
+#include <immintrin.h>
+#endif
 
 #define LANES 8
 /* Angles are 32-bit fractions of a turn: gaps are exact, and RA wraps by overflow. */
@@ -85,7 +88,7 @@ typedef uint32_t Steps __attribute__((vector_size(32), aligned(4)));
 
 DEFINE_SCAN(scan_shared, , PORTABLE_MASK, 0)
 DEFINE_SCAN(scan_own, , PORTABLE_MASK, 1)
-#if HAVE_AVX2
+#if IS_X86
 DEFINE_SCAN(scan_shared_avx2, TARGET_AVX2, AVX2_MASK, 0)
 DEFINE_SCAN(scan_own_avx2, TARGET_AVX2, AVX2_MASK, 1)
 #endif
@@ -94,8 +97,8 @@ static inline int32_t scan(const StripColumns *from, const StripColumns *to, con
                            const Window *windows, int32_t *next, int32_t count, Hit *hits,
                            int32_t room) {
     __typeof__(&scan_own) chosen = limits->own_lengths ? scan_own : scan_shared;
-#if HAVE_AVX2
-    if (use_avx2()) chosen = limits->own_lengths ? scan_own_avx2 : scan_shared_avx2;
+#if IS_X86
+    if (vector_level()) chosen = limits->own_lengths ? scan_own_avx2 : scan_shared_avx2;
 #endif
     return chosen(from, to, limits, windows, next, count, hits, room);
 }

@@ -1,10 +1,14 @@
 """Join the friends that the strip search finds, and hand crowded places to the tree."""
 from libc.stdint cimport uint8_t
 
-from basics cimport lowest_bit, prefetch, use_avx2
+from basics cimport lowest_bit, prefetch
 from union_find cimport find_root, join_roots, point_at_roots, unite
 
 include "strip_search.pxi"
+
+cdef extern from "simd.h":
+    const char **INSTRUCTION_SETS
+    int vector_level() noexcept
 
 cdef enum:
     # Past this many candidates a galaxy, testing them all costs more than the tree does.
@@ -119,7 +123,7 @@ def unite_pairs(int32_t[::1] forest, const int64_t[::1] first, const int64_t[::1
 
 
 def instruction_set():
-    return "avx2" if use_avx2() else "portable"
+    return INSTRUCTION_SETS[vector_level()].decode()
 
 
 def roots_of(int32_t[::1] forest, const int64_t[::1] nodes):

@@ -24,7 +24,7 @@ cdef class Scales:
         cdef Py_ssize_t i, k, member, centre = 0
         cdef int64_t best = merit[members[0] & 0xffffffffLL]
         cdef Dynamics dynamics
-        if count + 3 > self.scratch.shape[1]:
+        if count + 8 > self.scratch.shape[1]:
             self.scratch = np.zeros((5, 2 * count))
         for i in range(count):
             member = members[i] & 0xffffffffLL

@@ -38,7 +38,7 @@ _UNIT = 2.0**-20
 
 
 class Calibration:
-    """`find` calls `completed`, `check` and `apply` in turn, and then takes `record`."""
+    """`find` calls `completed`, `check`, `apply` and `warn_of_groups`, and then takes `record`."""
 
     def __init__(self, given: Any) -> None:
         self._stored: Result = read_as(given, "calibration")
@@ -48,6 +48,8 @@ class Calibration:
         self._definition = self.meta.get("calibrated_mass_definition")
         self.record = {"calibration": self.name, "calibrated_mass_definition": self._definition}
         self._offset = 0.0
+        self._observables: list[str] = []
+        self._tally: dict[str, np.ndarray] = {}
 
     def completed(self, options: FindOptions, progress: Progress) -> FindOptions:
         """Its own method, and its lengths or mass definition, stand for those not given."""
@@ -153,8 +155,8 @@ class Calibration:
                 "this sample."
             )
 
-    def apply(self, groups: Columns, h: float, job: Job) -> Columns:
-        """The calibrated columns. It is collective, since it warns of the groups as a whole."""
+    def apply(self, groups: Columns, h: float) -> Columns:
+        """The calibrated columns of a batch of groups."""
         members, named = groups["n_members"], observables(groups, h, self.meta, self._offset)
         found = np.array(list(named.values()))
         mean, scale, low, high = (
@@ -172,12 +174,18 @@ class Calibration:
             sums += weight[:, None] * term
         if self._is_old:
             log_masses = np.sort(sums[:3] + first_guess(groups, h, self.meta), axis=0)
-            self._warn_of_other_light(named, members > 1, job)
+            if self.meta["light"] in ROLES:
+                self._count_light(named, members > 1)
         else:
             median, stored = sums[1] + first_guess(groups, h, self.meta), self._stored.datasets
             widths = half_widths(sums[[0, 2]], members, np.maximum(beyond, 0), stored, self.meta)
             log_masses = np.array([median - widths[0], median, median + widths[1]])
-        self._warn_of_range(list(named), ~within[:, members > 1], job)
+        self._observables, outside = list(named), ~within[:, members > 1]
+        self._count(
+            groups=outside.shape[1],
+            outside=outside.any(axis=0).sum(),
+            outside_in=outside.sum(axis=1),
+        )
         predicted = [*10**log_masses / h, *logistic(sums[3:])]
         return dict(zip(MODELS, predicted, strict=True)) | {"out_of_range": ~within.all(axis=0)}
 
@@ -189,33 +197,38 @@ class Calibration:
         count, weights = len(self._values("weights/mass")), map(self._values, paths)
         return np.column_stack([np.pad(it, (0, count - len(it))) for it in weights])
 
-    def _warn_of_range(self, names: list[str], outside: np.ndarray, job: Job) -> None:
-        """`outside` is [observable, group]."""
-        total, count = job.world.sum([outside.shape[1], np.count_nonzero(outside.any(axis=0))])
-        worst = names[np.argmax(job.world.sum(outside.sum(axis=1)))]
+    def _count(self, **counts: Any) -> None:
+        self._tally |= {it: np.add(self._tally.get(it, 0), n) for it, n in counts.items()}
+
+    def _count_light(self, named: Columns, counted: np.ndarray) -> None:
+        """Light is compared for each member and at equal depth, so that a cut moves it little."""
+        mean = dict(zip(named, self._values("observables/mean"), strict=True))
+        apart = {name: named[name] - mean[name] for name in named}
+        deeper = apart.get("depth", np.zeros(len(counted)))
+        each = np.array([apart[self.meta["light"]] - apart["richness"] - _FADING * deeper, deeper])
+        each = each[:, counted & np.isfinite(each).all(axis=0)]
+        self._count(lit=each.shape[1], light=np.rint(each / _UNIT).astype(np.int64).sum(axis=1))
+
+    def warn_of_groups(self, job: Job) -> None:
+        """Of all that it has been applied to, on every rank."""
+        tally = job.world.sum_all(self._tally)
+        if "light" in tally:
+            self._warn_of_other_light(tally["light"], max(int(tally["lit"]), 1), job.progress)
+        count, total = int(tally["outside"]), int(tally["groups"])
         if count > MOST_OUT_OF_RANGE * total:
+            worst = self._observables[np.argmax(tally["outside_in"])]
             job.progress.warn(
                 f"{self.name}: {count:,} of {total:,} groups are unlike any that it saw, most "
                 f"often in {worst}, and are marked out_of_range. Calibrate on a larger mock, or "
                 "one more like this sample."
             )
 
-    def _warn_of_other_light(self, named: Columns, counted: np.ndarray, job: Job) -> None:
-        """Light is compared for each member and at equal depth, so that a cut moves it little."""
-        if (light := self.meta["light"]) not in ROLES:
-            return
-        mean = dict(zip(named, self._values("observables/mean"), strict=True))
-        apart = {name: named[name] - mean[name] for name in named}
-        deeper = apart.get("depth", np.zeros(len(counted)))
-        each = np.array([apart[light] - apart["richness"] - _FADING * deeper, deeper])
-        each = each[:, counted & np.isfinite(each).all(axis=0)]
-        count = max(job.world.sum(each.shape[1]), 1)
-        sums = job.world.sum(np.rint(each / _UNIT).astype(np.int64).sum(axis=1))
+    def _warn_of_other_light(self, sums: np.ndarray, count: int, progress: Progress) -> None:
         shift, depth = sums * _UNIT / count
         if abs(shift) > LIGHT_TOLERANCE + abs(depth) / 3 + 0.6 / np.sqrt(count):
-            job.progress.warn(
+            progress.warn(
                 f"{self.name}: is of format 1, whose masses rest on the zero point of the mock's "
-                f"{light}. This sample's is {abs(shift):.2f} dex "
+                f"{self.meta['light']}. This sample's is {abs(shift):.2f} dex "
                 f"{'higher' if shift > 0 else 'lower'}, so they are likely to be biased. Calibrate "
                 "again, since a new calibration finds the zero point itself."
             )

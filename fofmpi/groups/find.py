@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from fofmpi.groups.calibration import Calibration
-from fofmpi.groups.census import balance, census
+from fofmpi.groups.census import Census, balance
 from fofmpi.groups.edges import EdgeOptions, edge_columns, near_redshift_limit
 from fofmpi.groups.lengths import resolve_lengths
 from fofmpi.groups.linking import Linked, link_domain, split_sky
 from fofmpi.groups.options import CatalogueOptions, FindOptions
 from fofmpi.groups.positions import Positions
-from fofmpi.groups.properties import Measured, Recipe, measure_groups
+from fofmpi.groups.properties import Measuring, Recipe
 from fofmpi.groups.scales import choose_density, scales_of
 from fofmpi.groups.surroundings import surroundings
 from fofmpi.groups.tables import derived_columns
 from fofmpi.groups.with_haloes import HaloSteps
-from fofmpi.groups.writing import GalaxyWriter, write_results
+from fofmpi.groups.writing import GalaxyWriter, GroupWriter, write_memberships
 from fofmpi.haloes.learnt import Models
 from fofmpi.haloes.setting import is_flux_limited, require_ranking, survey_setting
 from fofmpi.haloes.universe import mock_universe_record
@@ -113,17 +113,15 @@ def find(
     if haloes:
         haloes.finish(linked, columns, writer, job)
     with stage("measure"):
-        measured = _measure(
-            linked, sample, (*around, *(haloes.from_centre if haloes else ())), options
-        )
-        if calibration:
-            measured.groups.update(calibration.apply(measured.groups, sample.cosmology.h, job))
+        recipe = _recipe(sample, options, (*around, *(haloes.from_centre if haloes else ())))
+        measuring = Measuring(linked, columns, recipe)
+        census = _tabulate(measuring, recipe, options, calibration, job)
     with stage("write"):
-        groups = write_results(linked, measured, options.min_members, writer, job)
+        write_memberships(linked, measuring, writer)
 
     record |= writer.record | (haloes.record if haloes else {})
     record |= options.mask_record() | (footprint.record() if footprint else {})
-    record |= census(groups, measured.by_size, sample.count, job, by_halo)
+    record |= census.record(sample.count, job, by_halo)
     record |= {name: getattr(options, name) for name in (*_RECORDED, *EdgeOptions.names())}
     record["mask_path"] = options.mask and os.path.realpath(options.mask)
     record["kept_h0"] = h0_of_values(sample.table, sample.cosmology) if options.keep else None
@@ -210,10 +208,8 @@ def _move(block: Positions, sample: Sample, route: Route) -> Positions:
     )
 
 
-def _measure(
-    linked: Linked, sample: Sample, from_centre: tuple[str, ...], options: FindOptions
-) -> Measured:
-    recipe = Recipe(
+def _recipe(sample: Sample, options: FindOptions, from_centre: tuple[str, ...]) -> Recipe:
+    return Recipe(
         sample.cosmology,
         options.min_members,
         sample.log_mass,
@@ -221,10 +217,28 @@ def _measure(
         options.velocity_error,
         from_centre,
     )
-    measured = measure_groups(linked, sample.columns, recipe)
-    groups = measured.groups
-    groups |= derived_columns(groups, recipe)
-    groups["near_edge"] = options.near_edge(
-        groups["edge_distance"], groups["distance"], sample.cosmology
-    )
-    return measured
+
+
+def _tabulate(
+    measuring: Measuring,
+    recipe: Recipe,
+    options: FindOptions,
+    calibration: Calibration | None,
+    job: Job,
+) -> Census:
+    """Complete and write the groups' table, a batch at a time."""
+    cosmology, census = recipe.cosmology, Census(measuring.by_size)
+    writer = GroupWriter(measuring, options.min_members, job.output)
+    for groups in measuring.batches():
+        groups |= derived_columns(groups, recipe)
+        groups["near_edge"] = options.near_edge(
+            groups["edge_distance"], groups["distance"], cosmology
+        )
+        if calibration:
+            groups |= calibration.apply(groups, cosmology.h)
+        with job.progress.counted_as("write"):
+            census.add(writer.write(groups))
+        groups.clear()  # so that its memory serves the next
+    if calibration:
+        calibration.warn_of_groups(job)
+    return census

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fofmpi.errors import InputError
 from fofmpi.groups.local import link_locally
 from fofmpi.groups.positions import Positions
 from fofmpi.io.arrays import plain_numbers
-from fofmpi.kernels.members import label_members
+from fofmpi.kernels.members import members_under, rows_of_roots
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.merge import Merger
 from fofmpi.parallel.world import World, enter
@@ -31,9 +32,25 @@ class Linked:
 
     domain: Domain
     root: np.ndarray  # for each galaxy, the lowest index of its group's piece on this rank
-    labels: np.ndarray  # and the lowest input row of its whole group
-    crossing: np.ndarray  # indices of this rank's own galaxies whose groups may go on elsewhere
+    crossing: np.ndarray  # rising indices of the galaxies whose groups may go on elsewhere
+    crossing_labels: np.ndarray
     merge_entries: int
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """For each galaxy, the lowest input row of its whole group."""
+        if self.domain.route.in_place:  # indices are rows
+            return self.root.astype(np.int64)
+        labels = rows_of_roots(self.root, self.domain.rows)
+        labels[self.crossing] = self.crossing_labels
+        return labels
+
+    def own_crossing(self) -> tuple[np.ndarray, np.ndarray]:
+        """`crossing` and its labels, without the ghosts."""
+        shared = self.domain.shared
+        is_own = np.ones(len(self.crossing), bool)
+        is_own[np.searchsorted(self.crossing, shared.index[shared.is_ghost])] = False
+        return self.crossing[is_own], self.crossing_labels[is_own]
 
 
 def split_sky(block: Positions, world: World) -> Domain:
@@ -47,13 +64,13 @@ def link_domain(domain: Domain, local: Positions) -> Linked:
 def merge_pieces(domain: Domain, root: np.ndarray) -> Linked:
     """`root` gives each galaxy the lowest index in its group's piece on this rank."""
     shared, merger = domain.shared, Merger(domain.shared, domain.world)
-    if domain.route.in_place:  # indices are rows
-        return Linked(domain, root, root.astype(np.int64), shared.index, 0)
+    if domain.world.size == 1:
+        return Linked(domain, root, shared.index, shared.row, 0)
     shared_roots = root[shared.index]
     merged = merger.merge(domain.rows[shared_roots])
-    labels, crosses = label_members(root, domain.rows, shared_roots, merged)
-    crosses[shared.index[shared.is_ghost]] = False
-    return Linked(domain, root, labels, np.flatnonzero(crosses), merger.most_entries)
+    crossing, order = members_under(root, shared_roots), np.argsort(shared_roots)
+    labels = merged[order[np.searchsorted(shared_roots[order], root[crossing])]]
+    return Linked(domain, root, crossing, labels, merger.most_entries)
 
 
 def link(

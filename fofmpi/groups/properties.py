@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from fofmpi.cosmology import Cosmology
 from fofmpi.groups.linking import Linked
 from fofmpi.kernels.members import list_members
-from fofmpi.kernels.properties import Measurer
+from fofmpi.kernels.properties import Measurer, columns_of
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank
-from fofmpi.parallel.sorting import sort_rows
+from fofmpi.parallel.rounds import Rounds, rounds_for
 
-# A galaxy's place in its group travels as one row of three: an int32 and two float32.
-ALONE = np.array([1, 0, 0], np.int32).view(np.float32)
-LEFT_OUT = np.array([np.int32(-1).view(np.float32), np.nan, np.nan], np.float32)
+# A galaxy's place in its group travels as one row of three: its rank less one as an int32, and two
+# float32. So a galaxy that is alone has zeros.
+LEFT_OUT = np.array([np.int32(-2).view(np.float32), np.nan, np.nan], np.float32)
+_TYPES = {"n_members": np.int64, "flags": np.int32}
 
 
 @dataclass(frozen=True)
@@ -30,63 +32,95 @@ class Recipe:
     from_centre: tuple[str, ...] = ()  # columns of which a group takes its central's value
 
 
-@dataclass
-class Measured:
-    groups: Columns  # this rank's block of the table, which is sorted by group_id
-    places: np.ndarray  # of each galaxy of the domain
-    by_size: np.ndarray  # of the groups measured here, how many have 1, 2, and 3 or more members
+class Measuring:
+    """Measures groups within this rank where they are, and brings the others together first.
 
-
-def measure_groups(linked: Linked, local: Columns, recipe: Recipe) -> Measured:
-    """Measure groups within this rank where they are, and bring the others together first.
-
-    `local` is emptied, so that its memory can serve the tables.
+    Every method is collective.
     """
-    domain, world, crossing = linked.domain, linked.domain.world, linked.crossing
-    visitors = {name: column[crossing] for name, column in local.items()}
-    visitors |= {"row": domain.rows[crossing], "label": linked.labels[crossing]}
-    route = Route(world, hashed_rank(visitors["label"], world), cargo=visitors)
-    order = np.argsort(visitors["row"])
-    visitors = {name: visitors.pop(name)[order] for name in list(visitors)}
-    rows, labels = visitors.pop("row"), visitors.pop("label")
-    _, first, group = np.unique(labels, return_index=True, return_inverse=True)
-    root = first[group].astype(np.int32)
 
-    inner = _measure(local, domain.rows, linked.root, linked.root[domain.shared.index], recipe)
-    local.clear()
-    outer = _measure(visitors, rows, root, root[:0], recipe)
-    inner.places[crossing] = route.send_back(outer.places[np.argsort(order)])
+    def __init__(self, linked: Linked, local: Columns, recipe: Recipe) -> None:
+        """`local` is emptied, so that its memory is free once the groups are measured."""
+        domain, world = linked.domain, linked.domain.world
+        self._world, (self._crossing, labels) = world, linked.own_crossing()
+        visitors = {name: column[self._crossing] for name, column in local.items()}
+        visitors |= {"row": domain.rows_at(self._crossing), "label": labels}
+        self._route = Route(world, hashed_rank(labels, world), cargo=visitors)
+        self._order = np.argsort(visitors["row"])
+        visitors = {name: visitors.pop(name)[self._order] for name in list(visitors)}
+        rows, labels = visitors.pop("row"), visitors.pop("label")
+        _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+        root = first[group].astype(np.int32)
 
-    groups = inner.groups
-    for name, column in outer.groups.items():
-        # Replacing each column in turn keeps one copy of the table in memory, not two.
-        groups[name] = np.concatenate([groups[name], column]) if len(column) else groups[name]
-    return Measured(
-        sort_rows(groups, "group_id", world), inner.places, inner.by_size + outer.by_size
-    )
+        shared_roots = linked.root[domain.shared.index]
+        self._parts = (
+            _WholeGroups(dict(local), domain.rows_at, linked.root, shared_roots, recipe),
+            _WholeGroups(visitors, rows.take, root, root[:0], recipe),
+        )
+        local.clear()
+        # Of the groups measured here, how many have 1, 2, and 3 or more members.
+        self.by_size = sum(part.by_size for part in self._parts)
+        ids, count = [part.ids for part in self._parts], rounds_for(domain.route.busiest)
+        self._rounds = Rounds(ids, domain.total_rows, count, world)
+        self.listed, self.pairs = self._rounds.arriving(
+            [part.ids[part.sizes() >= recipe.min_members] for part in self._parts],
+            [part.ids[part.sizes() == 2] for part in self._parts],
+        )
+
+    def batches(self) -> Iterator[Columns]:
+        """This rank's block of the table, which is sorted by group_id, a part at a time."""
+        types = self._parts[0].types
+        for chosen, owners in self._rounds:
+            cargo = {"table": np.empty((len(owners), len(types)))}
+            tables = np.split(cargo["table"], [len(chosen[0])])
+            for part, groups in zip(self._parts, chosen, strict=True):
+                part.measure(groups, tables.pop(0))
+            Route(self._world, owners, cargo=cargo)
+            order = np.argsort(cargo["table"][:, 0], kind="stable")
+            columns = zip(types, columns_of(cargo.pop("table"), order), strict=True)
+            groups = {name: column.astype(types[name], copy=False) for name, column in columns}
+            groups["group_id"] = groups.pop("first_row")
+            yield groups
+
+    def places(self) -> np.ndarray:
+        """Of each galaxy of the domain, once all batches are done. The rest is then let go."""
+        inner, outer = (part.places for part in self._parts)
+        del self._parts, self._rounds
+        inner[self._crossing] = self._route.send_back(outer[np.argsort(self._order)])
+        return inner
 
 
-def _measure(
-    columns: Columns, rows: np.ndarray, root: np.ndarray, skipped_roots: np.ndarray, recipe: Recipe
-) -> Measured:
-    # Pairs are measured even if they are not listed, for their members' places.
-    starts, members, by_size = list_members(root, skipped_roots, min(recipe.min_members, 2))
-    places = np.zeros((len(root), 3), np.float32)
-    places[:, 0] = ALONE[0]
-    measurer = Measurer(columns, starts, members, places, recipe.cosmology.distance_table, recipe)
-    measurer.run()
-    groups = measurer.groups
-    chosen = {f"{name}_row": groups.pop(name) for name in ("centre", "iterative", "brightest")}
-    if "mag" not in columns:
-        del chosen["brightest_row"]
-    groups |= {name: columns[name].take(chosen["centre_row"]) for name in recipe.from_centre}
-    chosen |= {"group_id": members[starts[:-1]], "last_row": members[starts[1:] - 1]}
-    groups |= {name: rows.take(index) for name, index in chosen.items()}
-    groups["n_members"] = np.diff(starts)
-    groups["edge_distance"] = np.minimum.reduceat(
-        columns["edge_distance"].take(members), starts[:-1]
-    )
-    groups["near_z_limit"] = np.logical_or.reduceat(
-        columns["near_z_limit"].take(members), starts[:-1]
-    )
-    return Measured(groups, places, by_size)
+class _WholeGroups:
+    """Groups of which this rank holds every member, by rising group_id."""
+
+    def __init__(
+        self,
+        columns: Columns,
+        rows_at: Callable[[np.ndarray], np.ndarray],
+        root: np.ndarray,
+        skipped_roots: np.ndarray,
+        recipe: Recipe,
+    ) -> None:
+        # Pairs are measured even if they are not listed, for their members' places.
+        smallest = min(recipe.min_members, 2)
+        self._starts, members, self.by_size = list_members(root, skipped_roots, smallest)
+        self._rows_at, self.ids = rows_at, rows_at(members[self._starts[:-1]])
+        self._from_centre = {name: columns[name] for name in recipe.from_centre}
+        self.places = np.zeros((len(root), 3), np.float32)
+        self._measurer = Measurer(columns, self._starts, members, self.places, recipe)
+        types = _TYPES | {it: columns[it].dtype for it in ("edge_distance", "near_z_limit")}
+        self.types = {
+            name: np.int64 if name.endswith("_row") else types.get(name, np.float64)
+            for name in self._measurer.names
+        } | {name: column.dtype for name, column in self._from_centre.items()}
+
+    def sizes(self) -> np.ndarray:
+        return np.diff(self._starts)
+
+    def measure(self, groups: np.ndarray, table: np.ndarray) -> None:
+        """A group's row is all float64, in which rows and counts are exact."""
+        self._measurer.measure(groups, table)
+        columns = dict(zip(self.types, table.T, strict=True))
+        for name, values in self._from_centre.items():
+            columns[name][:] = values.take(columns["centre_row"].astype(np.intp))
+        for name in [it for it in columns if it.endswith("_row")]:
+            columns[name][:] = self._rows_at(columns[name].astype(np.intp))

@@ -15,7 +15,6 @@ _TEMPEL_MASS = 2.325e12 * 4.582 * 3 / 100**2
 def derived_columns(groups: Columns, recipe: Recipe) -> Columns:
     variance = groups["sigma_corrected"] ** 2
     derived = {
-        "distance": recipe.cosmology.distance(groups["z_median"]),
         "mass_proxy": groups["r50"] * variance / GRAVITY,
         "mass_tempel": _TEMPEL_MASS * groups["sigma_sky"] * variance,
         "mass_van_kampen": _van_kampen_mass(groups, recipe.cosmology.h),
@@ -56,7 +55,7 @@ def pair_table(groups: Columns) -> Columns:
 
 
 def place_columns(places: np.ndarray) -> Columns:
-    rank = places[:, 0].view(np.int32)
+    rank = places[:, 0].view(np.int32) + 1
     return {
         "rank": rank,
         "is_central": rank == 1,

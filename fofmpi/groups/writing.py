@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fofmpi.groups.linking import Linked
 from fofmpi.groups.positions import Positions
-from fofmpi.groups.properties import LEFT_OUT, Measured
+from fofmpi.groups.properties import LEFT_OUT, Measuring
 from fofmpi.groups.tables import pair_table, place_columns
 from fofmpi.io.columns import GALAXIES, GROUPS, PAIRS, Column
 from fofmpi.io.job import Job
+from fofmpi.io.output import Output
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.memory import return_freed_memory
 from fofmpi.survey.sample import Sample
@@ -70,21 +73,36 @@ class GalaxyWriter:
             columns.pop(name, None)
 
 
-def write_results(
-    linked: Linked, measured: Measured, min_members: int, galaxies: GalaxyWriter, job: Job
-) -> Columns:
-    """Return the groups that are listed. The places are used up, to make room for the labels."""
-    route, output, groups = linked.domain.route, job.output, measured.groups
+class GroupWriter:
+    """Writes this rank's blocks of the groups and the pairs, as their batches come."""
+
+    def __init__(self, measuring: Measuring, min_members: int, output: Output) -> None:
+        self._output, self._min_members = output, min_members
+        self._rows = {"groups": measuring.listed, "pairs": measuring.pairs}
+        self._done: dict[str, int] = {}
+
+    def write(self, groups: Columns) -> Columns:
+        """Return the groups that are listed."""
+        pairs = pair_table(groups)
+        del groups["last_row"]
+        if self._min_members > 2:
+            listed = np.flatnonzero(groups["n_members"] >= self._min_members)
+            groups = {name: column.take(listed) for name, column in groups.items()}
+        self._append("groups", groups, GROUPS)
+        self._append("pairs", pairs, PAIRS)
+        return groups
+
+    def _append(self, table: str, columns: Columns, described: Mapping[str, Column]) -> None:
+        if table not in self._done:
+            like = {name: columns[name] for name in described if name in columns}
+            self._output.reserve(table, like, described, self._rows[table])
+        start = self._done.get(table, 0)
+        self._output.put(table, start, columns)
+        self._done[table] = start + len(columns["group_id"])
+
+
+def write_memberships(linked: Linked, measuring: Measuring, galaxies: GalaxyWriter) -> None:
+    found = {"places": measuring.places(), "group_id": linked.labels}
     return_freed_memory()
-    found = {"places": measured.places, "group_id": linked.labels}
-    del measured.places
-    found = route.move_back(found, {"places": LEFT_OUT, "group_id": -1})
+    found = linked.domain.route.move_back(found, {"places": LEFT_OUT, "group_id": -1})
     galaxies.write({"group_id": found.pop("group_id")} | place_columns(found.pop("places")))
-    pairs = pair_table(groups)
-    del groups["last_row"]
-    if min_members > 2:
-        listed = groups["n_members"] >= min_members
-        groups = {name: column[listed] for name, column in groups.items()}
-    output.write("groups", groups, GROUPS)
-    output.write("pairs", pairs, PAIRS)
-    return groups

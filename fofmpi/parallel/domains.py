@@ -50,10 +50,11 @@ class Domain:
             *world.gather((len(ra), float(np.fmax.reduce(link_par, initial=0.0)))), strict=True
         )
         self._first_row, self._block_size = sum(sizes[: world.rank]), len(ra)
+        self.total_rows: int = sum(sizes)
         if world.size == 1:
             owner, ghosts = -np.isnan(distance).view(np.int8), np.empty((0, 2), np.int32)
         else:
-            sample = sample_rows(len(ra), sum(sizes), world)
+            sample = sample_rows(len(ra), self.total_rows, world)
             sample = sample[~np.isnan(distance[sample])]
             cuts = balanced_cuts(sky.pixels(ra[sample], dec[sample], sky.DEEPEST_ORDER), world)
             own_lengths = len(link_perp) == len(ra)
@@ -71,6 +72,10 @@ class Domain:
     def rows(self) -> np.ndarray:
         """The input row of each galaxy here. The first use is collective."""
         return self.route.send(np.arange(self._first_row, self._first_row + self._block_size))
+
+    def rows_at(self, index: np.ndarray) -> np.ndarray:
+        """Some of `rows`, which a rank that holds every row need not list."""
+        return index.astype(np.int64) if self.route.in_place else self.rows.take(index)
 
     @property
     def ghost_count(self) -> int:

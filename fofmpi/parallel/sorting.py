@@ -81,13 +81,17 @@ def _owners_by_key(keys: np.ndarray, world: World) -> np.ndarray:
     if world.size == 1:
         return np.zeros(len(keys), np.int8)
     keys = (_as_whole_numbers(keys) if keys.dtype.kind == "f" else keys) >> 2
+    return np.searchsorted(cuts_of_keys(keys, world), keys, "right").astype(np.int32)
+
+
+def cuts_of_keys(keys: np.ndarray, world: World) -> np.ndarray:
+    """The first key of each rank's run but the first's, from a sample. Keys are within ±2⁶¹."""
     if world.size <= FEW_RANKS:
         sample = keys[_random_rows(len(keys), SAMPLE_A_RANK / max(len(keys), 1), world)]
-        cuts = _from_marks(sample, len(keys), world)
-    else:
-        keys -= world.min(keys.min(initial=2**61))
-        cuts = equal_cuts(keys[sample_rows(len(keys), world.sum(len(keys)), world)], world)
-    return np.searchsorted(cuts, keys, "right").astype(np.int32)
+        return _from_marks(sample, len(keys), world)
+    sample = keys[sample_rows(len(keys), world.sum(len(keys)), world)]
+    lowest = world.min(sample.min(initial=2**61))
+    return lowest + equal_cuts(sample - lowest, world)
 
 
 def _as_whole_numbers(keys: np.ndarray) -> np.ndarray:

@@ -1,0 +1,114 @@
+/* Drop the member farthest from the weighted centre until two are left, and take the heavier
+   (Robotham et al. 2011). The last member takes the place of each that is dropped. */
+#ifndef FOFMPI_ITERATIVE_CENTRE_H
+#define FOFMPI_ITERATIVE_CENTRE_H
+
+#include "sorting.h"
+#include "tile.h"
+
+typedef struct { double *x, *y, *z, *weight, *member, *squares; } Remaining;
+typedef struct { double x[TILE], y[TILE], z[TILE], weight[TILE]; } Moments;
+
+#define SQUARED_GAP(left, at, mean, g)                             \
+    ((left.x[at] - mean.x[g]) * (left.x[at] - mean.x[g])           \
+     + (left.y[at] - mean.y[g]) * (left.y[at] - mean.y[g])         \
+     + (left.z[at] - mean.z[g]) * (left.z[at] - mean.z[g]))
+
+ALWAYS_INLINE void copy_member(Remaining left, ptrdiff_t from, ptrdiff_t to) {
+    left.x[to] = left.x[from], left.y[to] = left.y[from], left.z[to] = left.z[from];
+    left.weight[to] = left.weight[from], left.member[to] = left.member[from];
+}
+
+ALWAYS_INLINE Moments moments(Remaining left, ptrdiff_t count) {
+    const int width = TILE;
+    Moments sum = {{0}};
+    EACH_MEMBER {
+        double weight = AT(left.weight);
+        sum.x[g] += weight * AT(left.x), sum.y[g] += weight * AT(left.y);
+        sum.z[g] += weight * AT(left.z), sum.weight[g] += weight;
+    }
+    return sum;
+}
+
+ALWAYS_INLINE void drop_from_each(Remaining left, ptrdiff_t count) {
+    const int width = TILE;
+    double farthest[TILE];
+    Moments mean = moments(left, count);
+    EACH_GROUP mean.x[g] /= mean.weight[g], mean.y[g] /= mean.weight[g], mean.z[g] /= mean.weight[g];
+    EACH_MEMBER AT(left.squares) = SQUARED_GAP(left, i * width + g, mean, g);
+    first_best(left.squares, 1, count, width, farthest);
+    for (int g = 0; g < width; g++)
+        copy_member(left, (count - 1) * width + g, (ptrdiff_t)farthest[g] * width + g);
+}
+
+/* A large group is folded into the shape of a tile, which weightless members fill up. */
+ALWAYS_INLINE void square_gaps(Remaining left, ptrdiff_t members) {
+    const int width = TILE;
+    const ptrdiff_t count = (members + TILE - 1) / TILE;
+    Moments mean = moments(left, count);
+    for (int g = 1; g < width; g++) {
+        mean.x[0] += mean.x[g], mean.y[0] += mean.y[g], mean.z[0] += mean.z[g];
+        mean.weight[0] += mean.weight[g];
+    }
+    mean.x[0] /= mean.weight[0], mean.y[0] /= mean.weight[0], mean.z[0] /= mean.weight[0];
+    EACH_MEMBER AT(left.squares) = SQUARED_GAP(left, i * width + g, mean, 0);
+}
+
+ALWAYS_INLINE void drop_one(Remaining left, ptrdiff_t count) {
+    double best[TILE], widest = -1;
+    ptrdiff_t farthest = 0;
+    square_gaps(left, count);
+    for (int k = 0; k < TILE; k++) left.squares[count + k] = NAN;
+    first_best(left.squares, 1, (count + TILE - 1) / TILE, TILE, best);
+    for (int g = 0; g < TILE; g++) {
+        ptrdiff_t at = (ptrdiff_t)best[g] * TILE + g;
+        int wins = (left.squares[at] > widest) | ((left.squares[at] == widest) & (at < farthest));
+        farthest += wins * (at - farthest);
+        widest = GREATER(widest, left.squares[at]);
+    }
+    copy_member(left, count - 1, farthest);
+    left.weight[count - 1] = 0;
+}
+
+/* Past the limit for exact sums, the farthest twentieth go at once. Return how many are left. */
+static inline ptrdiff_t drop_many(Remaining left, ptrdiff_t count) {
+    ptrdiff_t kept = 0;
+    square_gaps(left, count);
+    sort_doubles(left.squares, count);
+    double cut = left.squares[count - count / 20];
+    square_gaps(left, count);
+    for (ptrdiff_t i = 0; i < count; i++) {
+        copy_member(left, i, kept);
+        kept += left.squares[i] < cut || (left.squares[i] == cut && kept < 2);
+    }
+    kept = GREATER(kept, 1);
+    for (int k = 0; k < TILE; k++) left.weight[kept + k] = 0;
+    return kept;
+}
+
+ALWAYS_INLINE void iterative_centre(const Tile *tile, int width, double *centre) {
+    const Members m = tile->members;
+    const Remaining left = {m.work[0], m.work[1], m.work[2], m.work[3], m.work[4], m.work[5]};
+    ptrdiff_t count = tile->count;
+    EACH_MEMBER {
+        AT(left.x) = AT(m.x) - m.x[g], AT(left.y) = AT(m.y) - m.y[g], AT(left.z) = AT(m.z) - m.z[g];
+        AT(left.weight) = AT(m.weight), AT(left.member) = i;
+    }
+    if (width == 1) {
+        for (ptrdiff_t i = count; i < count + TILE; i++)
+            left.x[i] = left.y[i] = left.z[i] = left.weight[i] = 0;
+        while (count > tile->largest_exact) count = drop_many(left, count);
+    }
+    for (; count > 2; count--) {
+        if (width == 1) drop_one(left, count);
+        else drop_from_each(left, count);
+    }
+    const ptrdiff_t i = count - 1;
+    EACH_GROUP {
+        int second = (AT(left.weight) > left.weight[g])
+            | ((AT(left.weight) == left.weight[g]) & (AT(left.member) < left.member[g]));
+        centre[g] = second ? AT(left.member) : left.member[g];
+    }
+}
+
+#endif

@@ -3,6 +3,8 @@
 #ifndef FOFMPI_SIMD_H
 #define FOFMPI_SIMD_H
 
+#include <stddef.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -37,6 +39,13 @@ static inline int vector_level(void) {
         chosen = level;
     }
     return chosen;
+}
+
+/* As `wanted ? value : 0`, which a compiler may turn into a branch that it cannot vectorise. */
+ALWAYS_INLINE double zero_unless(int wanted, double value) {
+    union { double number; int64_t bits; } both = {value};
+    both.bits &= wanted ? (int64_t)-1 : 0;
+    return both.number;
 }
 
 /* Of NAME_portable, NAME_avx2 and NAME_avx512, the one to run. */

@@ -72,22 +72,23 @@ ALWAYS_INLINE double atan2_degrees(double y, double x) {
         + s2 * (1 / 21. + s2 * (1 / 25.)))));
     double odd = 1 / 3. + s2 * (1 / 7. + s2 * (1 / 11. + s2 * (1 / 15.
         + s2 * (1 / 19. + s2 * (1 / 23.)))));
-    double angle = (t + t * s * (s * even - odd)) * (1 / RADIANS_PER_DEGREE) + (turned ? 30 : 0);
-    angle = fabs(y) < fabs(x) || large == 0 ? angle : 90 - angle;
+    double angle = (t + t * s * (s * even - odd)) * (1 / RADIANS_PER_DEGREE)
+        + zero_unless(turned, 30);
+    angle = (fabs(y) < fabs(x)) | (large == 0) ? angle : 90 - angle;
     return copysign(x < 0 ? 180 - angle : angle, y);
 }
 
-ALWAYS_INLINE void sky_angles(double x, double y, double z, double *ra, double *dec) {
-    double east = atan2_degrees(y, x);
-    east += east < 0 ? 360 : 0;
-    *ra = east < 360 ? east : 0;
-    *dec = atan2_degrees(z, sqrt(x * x + y * y));
-}
-
+/* In one loop, the compiler would not vectorise it. */
 ALWAYS_INLINE void all_sky_angles_body(const double *restrict x, const double *restrict y,
                                        const double *restrict z, ptrdiff_t count,
                                        double *restrict ra, double *restrict dec) {
-    for (ptrdiff_t i = 0; i < count; i++) sky_angles(x[i], y[i], z[i], ra + i, dec + i);
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) ra[i] = atan2_degrees(y[i], x[i]);
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) {
+        double east = ra[i] + zero_unless(ra[i] < 0, 360);
+        ra[i] = zero_unless(east < 360, east);
+        dec[i] = sqrt(x[i] * x[i] + y[i] * y[i]);
+    }
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) dec[i] = atan2_degrees(z[i], dec[i]);
 }
 
 DISPATCHED(all_sky_angles,

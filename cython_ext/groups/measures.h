@@ -123,14 +123,16 @@ STEP(measure_gappers, const Tile *tile, const double *centre_z, Groups *out) {
     gapper(ordered, count, width, out->sigma_gapper);
     EACH_MEMBER {
         double square = AT(m.z_error) * AT(m.z_error);
-        errors[g] += square == square ? square : 0, known[g] += square == square ? 1 : 0;
+        errors[g] += zero_unless(square == square, square);
+        known[g] += zero_unless(square == square, 1);
     }
     EACH_GROUP {
         double speed = light_speed / (1 + out->z_median[g]);
-        double error = known[g] ? speed * speed * errors[g] / known[g] : usual_error;
+        double error = zero_unless(known[g] > 0, speed * speed * errors[g] / known[g])
+            + zero_unless(known[g] == 0, usual_error);
         /* As Robotham et al. (2011): the central is taken to be at rest, hence N / (N - 1). */
         double raw = (speed * sigma_z[g]) * (speed * sigma_z[g]) * count / (count - 1.0);
-        out->sigma_corrected[g] = count > 1 ? sqrt(GREATER(0, raw - error)) : NAN;
+        out->sigma_corrected[g] = sqrt(zero_unless(!(raw < error), raw - error));
         out->sigma_error[g] = sqrt(error);
     }
 }
@@ -143,7 +145,7 @@ STEP(measure_virial, const Tile *tile, const double *mpc_per_radian, Groups *out
         for (ptrdiff_t i = 0; i * width < j; i++) EACH_GROUP {
             double square =
                 squared_length(AT(m.x) - m.x[j + g], AT(m.y) - m.y[j + g], AT(m.z) - m.z[j + g]);
-            inverse_angles[g] += square > 0 ? 1 / radians_of_chord(sqrt(square)) : 0;
+            inverse_angles[g] += zero_unless(square > 0, 1 / radians_of_chord(sqrt(square)));
             coincident[g] += square > 0 ? 0 : 1;
         }
     }

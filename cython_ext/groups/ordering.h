@@ -82,7 +82,7 @@ ALWAYS_INLINE void gapper(const double *ordered, ptrdiff_t count, int width, dou
     EACH_GROUP sigma[g] = 0;
     for (ptrdiff_t i = 1; i < count; i++)
         EACH_GROUP sigma[g] += (double)i * (count - i) * (AT(ordered) - AT(ordered - width));
-    EACH_GROUP sigma[g] = count > 1 ? sqrt(M_PI) * sigma[g] / ((double)count * (count - 1)) : NAN;
+    EACH_GROUP sigma[g] = sqrt(M_PI) * sigma[g] / ((double)count * (count - 1));
 }
 
 #endif

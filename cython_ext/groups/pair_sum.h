@@ -33,7 +33,7 @@ ALWAYS_INLINE void narrow_sum_body(Directions at, int64_t a_start, int64_t a_sto
                 double dx = at.x[j + k] - x, dy = at.y[j + k] - y, dz = at.z[j + k] - z;
                 double square = dx * dx + dy * dy + dz * dz;
                 double inverse = chord_over_angle(square * 0.25) / sqrt(square);
-                sum[k] += (LANE[k] < left) & (square > 0) ? inverse : 0;
+                sum[k] += zero_unless((LANE[k] < left) & (square > 0), inverse);
                 coincident[k] += (LANE[k] < left) & (square == 0) ? 1 : 0;
             }
         }

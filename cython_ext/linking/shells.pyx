@@ -2,10 +2,11 @@
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from basics cimport prefetch
-from records cimport Record, Shell, angle_steps, distance_bin, float_bits, strip_number
+from records cimport Record, Shell, angle_steps, distance_bin, float_bits, make_records
+from records cimport strip_number
 
 include "rule.pxi"
 
@@ -39,11 +40,12 @@ def survey_extent(positions):
         dec_max = max(dec_max, galaxies.dec[i])
     # The shift affects only speed, so a few galaxies are enough to choose it.
     for i in range(0, galaxies.count, 1 + galaxies.count // 1024):
-        ra = <uint32_t>angle_steps(galaxies.ra[i])
+        ra = angle_steps(galaxies.ra[i])
         ra_min, ra_max = min(ra_min, ra), max(ra_max, ra)
         signed_min, signed_max = min(signed_min, <int32_t>ra), max(signed_max, <int32_t>ra)
     straddles_zero = <int64_t>signed_max - signed_min < ra_max - ra_min
-    return counts, angle_steps(dec_min), angle_steps(dec_max), 1 << 31 if straddles_zero else 0
+    return (counts, <int32_t>angle_steps(dec_min), <int32_t>angle_steps(dec_max),
+            1 << 31 if straddles_zero else 0)
 
 
 def sum_log_lengths(positions):
@@ -75,6 +77,13 @@ def set_aside_long(positions, const double[:, ::1] ceiling, uint8_t[::1] aside):
     return longest_by_bin
 
 
+cdef struct Bin:
+    uint32_t first_strip  # of its own shell
+    uint32_t strips_per_step
+    int32_t nearest_shell
+    int32_t own_shell
+
+
 @cython.final
 cdef class Placer:
     """Works out the strips of a batch of galaxies before anything is stored by them.
@@ -83,52 +92,51 @@ cdef class Placer:
     """
     cdef Galaxies galaxies
     cdef const Shell[::1] shells
-    cdef const int32_t[:, ::1] shells_of_bin
+    cdef const uint32_t[:, ::1] bins
     cdef const uint8_t[::1] aside
-    cdef int64_t dec_min
-    cdef int32_t[::1] rows
+    cdef int32_t dec_min
+    cdef uint32_t ra_shift
+    cdef Record[::1] records
     cdef int64_t[::1] strips
 
     def __init__(self, positions, plan):
         self.galaxies = view_galaxies(positions)
-        self.shells, self.shells_of_bin, self.aside = plan.shells, plan.shells_of_bin, plan.aside
-        self.dec_min = plan.dec_min
-        self.rows = np.empty(BATCH * len(plan.shells), np.int32)
+        self.shells, self.bins, self.aside = plan.shells, plan.bins, plan.aside
+        self.dec_min, self.ra_shift = plan.dec_min, plan.ra_shift
+        self.records = np.empty(BATCH * len(plan.shells), RECORD_DTYPE)
         self.strips = np.empty(BATCH * len(plan.shells), np.int64)
 
-    cdef Py_ssize_t place(self, Py_ssize_t first) noexcept:
-        """Fill `rows` and `strips` for one batch, and return how many places it takes."""
+    cdef Py_ssize_t place(self, Py_ssize_t first, const double *ra) noexcept:
+        """Fill `records` and `strips` for one batch, and return how many places it takes."""
         cdef Py_ssize_t i, k, s, count = min(BATCH, self.galaxies.count - first), filled = 0
-        cdef const double *distance = self.galaxies.distance + first
-        cdef const double *dec = self.galaxies.dec + first
         cdef const Shell *shells = &self.shells[0]
-        cdef const int32_t *of_bin = &self.shells_of_bin[0, 0]
-        cdef int32_t *rows = &self.rows[0]
+        cdef const Bin *bins = <const Bin *>&self.bins[0, 0]
+        cdef const Bin *own
+        cdef Record *records = &self.records[0]
         cdef int64_t *strips = &self.strips[0]
-        cdef int64_t dec_min = self.dec_min
-        cdef int32_t nearest[BATCH]
-        cdef int32_t own[BATCH]
+        cdef uint32_t dec_min = self.dec_min
         cdef int32_t overlapping[BATCH]
+        make_records(ra, self.galaxies.dec, self.galaxies.distance, self.ra_shift, first, count,
+                     records)
         for i in range(count):
-            k = 2 * distance_bin(<float>distance[i])
-            nearest[i], own[i] = of_bin[k], of_bin[k + 1]
-            rows[i] = first + i
-            strips[i] = strip_number(&shells[of_bin[k + 1]], angle_steps(dec[i]) - dec_min)
-        for i in range(count):
+            own = &bins[distance_bin(records[i].distance)]
+            strips[i] = own.first_strip + (
+                <uint64_t>(records[i].dec - dec_min) * own.strips_per_step >> 32)
             overlapping[filled] = i
-            filled += nearest[i] < own[i]
+            filled += own.nearest_shell < own.own_shell
         for k in range(filled):
             i = overlapping[k]
-            for s in range(nearest[i], own[i]):
-                rows[count] = first + i
-                strips[count] = strip_number(&shells[s], angle_steps(dec[i]) - dec_min)
+            own = &bins[distance_bin(records[i].distance)]
+            for s in range(own.nearest_shell, own.own_shell):
+                records[count] = records[i]
+                strips[count] = strip_number(&shells[s], records[i].dec - dec_min)
                 count += 1
         if self.aside.shape[0] == 0:
             return count
         filled = 0
         for k in range(count):
-            rows[filled], strips[filled] = rows[k], strips[k]
-            filled += not self.aside[rows[k]]
+            records[filled], strips[filled] = records[k], strips[k]
+            filled += not self.aside[records[k].row]
         return filled
 
 
@@ -139,17 +147,15 @@ def fill_strips(positions, plan):
     """
     cdef Placer placer = Placer(positions, plan)
     cdef Galaxies galaxies = placer.galaxies
-    cdef const int32_t *rows = &placer.rows[0]
+    cdef const Record *made = &placer.records[0]
     cdef int64_t *places = &placer.strips[0]
-    cdef uint32_t ra_shift = plan.ra_shift
-    cdef Py_ssize_t batch, count, k, i, batches = (galaxies.count + BATCH - 1) // BATCH
+    cdef Py_ssize_t batch, count, k, batches = (galaxies.count + BATCH - 1) // BATCH
     cdef int64_t slot
-    cdef Record *record
 
     starts = np.zeros(plan.shells["strips"].sum() + 1, np.int64)
     cdef int64_t[::1] cursor = starts[1:]
     for batch in range(batches):
-        for k in range(placer.place(batch * BATCH)):
+        for k in range(placer.place(batch * BATCH, galaxies.dec)):  # counting need not read RA
             cursor[places[k]] += 1
     np.cumsum(starts, out=starts)
 
@@ -159,19 +165,16 @@ def fill_strips(positions, plan):
     cdef float[:, ::1] lengths = all_lengths
     cursor = starts.copy()
     for batch in range(batches):
-        count = placer.place(batch * BATCH)
+        count = placer.place(batch * BATCH, galaxies.ra)
         for k in range(count):
             slot = cursor[places[k]]
             cursor[places[k]] = slot + 1
             places[k] = slot
         for k in range(count):
             prefetch(&records[places[min(k + LOOK_AHEAD, count - 1)]])
-            i, record = rows[k], &records[places[k]]
-            record.ra = <uint32_t>angle_steps(galaxies.ra[i]) + ra_shift
-            record.dec = <int32_t>angle_steps(galaxies.dec[i])
-            record.distance, record.row = <float>galaxies.distance[i], <int32_t>i
+            records[places[k]] = made[k]
         for k in range(count * galaxies.length_step):
             prefetch(&lengths[places[min(k + LOOK_AHEAD, count - 1)], 0])
-            lengths[places[k], 0] = <float>min(galaxies.link_perp[rows[k]], LONGEST)
-            lengths[places[k], 1] = <float>min(galaxies.link_par[rows[k]], LONGEST)
+            lengths[places[k], 0] = <float>min(galaxies.link_perp[made[k].row], LONGEST)
+            lengths[places[k], 1] = <float>min(galaxies.link_par[made[k].row], LONGEST)
     return starts, all_records, all_lengths

@@ -8,7 +8,7 @@ from libc.math cimport NAN, asin, sin
 from libc.stdint cimport INT32_MAX, int64_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from records cimport Lengths, Record, Shell
+from records cimport Bounds, Lengths, Record, Shell, bound_records
 
 include "rule.pxi"
 
@@ -42,7 +42,7 @@ cdef extern from "scan.h" nogil:
 
 cdef enum:
     HITS_AT_ONCE = 1024
-    CELLS_PER_GALAXY = 2
+    CELLS_PER_GALAXY = 1
 
 cdef int64_t TURN = <int64_t>1 << 32
 # Cutting two galaxies' angles to whole steps changes their separation by less than this.
@@ -101,9 +101,9 @@ cdef class StripSearch:
             strip.columns.distance = <float *>self.allocate(4 * room)
             strip.columns.link_perp = <float *>self.allocate(4 * room)
             strip.columns.link_par = <float *>self.allocate(4 * room)
-            strip.cell_start = <int32_t *>self.allocate(4 * CELLS_PER_GALAXY * room)
+            strip.cell_start = <int32_t *>self.allocate(4 * CELLS_PER_GALAXY * room + 4)
         self.windows = <Window *>self.allocate(sizeof(Window) * room)
-        self.hits = <Hit *>self.allocate(sizeof(Hit) * (HITS_AT_ONCE + room // LANES + 1))
+        self.hits = <Hit *>self.allocate(sizeof(Hit) * (HITS_AT_ONCE + 2 * room // LANES + 1))
         self.rows = <int32_t *>self.allocate(4 * (self.largest_shell + LANES))
 
     cdef void *allocate(self, Py_ssize_t size) except NULL:
@@ -160,16 +160,15 @@ cdef class StripSearch:
         cdef const Record *records = &self.records[first]
         cdef int32_t *rows = self.rows + first_slot
         cdef int32_t *cursor = strip.cell_start + 1
-        cdef int32_t i, slot, size, farthest = 0, total = 0
+        cdef int32_t i, slot, size, total = 0
         cdef int64_t cell, cells = min(<int64_t>count * CELLS_PER_GALAXY, INT32_MAX)
-        cdef uint32_t ra_min = 0xffffffff, ra_max = 0
         cdef float least_cos
-        for i in range(count):
-            ra_min, ra_max = min(ra_min, records[i].ra), max(ra_max, records[i].ra)
-            farthest = max(farthest, max(records[i].dec, -records[i].dec))
-        cosines_of_dec(&farthest, 1, &least_cos)
+        cdef Bounds bounds
+        bound_records(records, count, &bounds)
+        cdef uint32_t ra_min = bounds.ra_min
+        cosines_of_dec(&bounds.farthest_dec, 1, &least_cos)
         strip.count, strip.first_slot, strip.least_cos_dec = count, first_slot, least_cos
-        strip.ra_min, strip.ra_max = ra_min, ra_max
+        strip.ra_min, strip.ra_max = ra_min, bounds.ra_max
         strip.cells_per_step = (<uint64_t>cells << 32) // (strip.ra_max - strip.ra_min + 1)
 
         memset(strip.cell_start, 0, 4 * (cells + 1))

@@ -2,13 +2,20 @@
 from libc.stdint cimport uint8_t
 
 from basics cimport lowest_bit, prefetch
-from union_find cimport find_root, join_roots, point_at_roots, unite
+from union_find cimport find_root, point_at_roots, unite
 
 include "strip_search.pxi"
 
 cdef extern from "simd.h":
     const char **INSTRUCTION_SETS
     int vector_level() noexcept
+
+cdef extern from "joining.h" nogil:
+    ctypedef struct Pair:
+        pass
+
+    void join_hits(int32_t *parent, int32_t from_slot, int32_t to_slot, Hit *hits, int32_t count,
+                   Pair *pairs) noexcept
 
 cdef enum:
     # Past this many candidates a galaxy, testing them all costs more than the tree does.
@@ -21,12 +28,14 @@ cdef class StripLinker(StripSearch):
     cdef int32_t[::1] forest  # by row
     cdef int32_t *parent  # by slot, within one shell, where it stays in cache
     cdef int32_t *lowest_row
+    cdef Pair *pairs
     cdef uint8_t[::1] crowded
 
     def link(self, int32_t[::1] forest, uint8_t[::1] crowded):
         """Unite friends in `forest`. Any link left untested has both its ends in `crowded`."""
         self.forest, self.crowded = forest, crowded
-        self.parent = <int32_t *>self.allocate(4 * self.largest_shell)
+        self.pairs = <Pair *>self.allocate(sizeof(Pair) * (HITS_AT_ONCE + CROWDED))
+        self.parent = <int32_t *>self.allocate(4 * (self.largest_shell + LANES))
         self.lowest_row = <int32_t *>self.allocate(4 * self.largest_shell)
         self.run()
 
@@ -65,25 +74,20 @@ cdef class StripLinker(StripSearch):
 
     cdef int take_hits(self, const Strip *a, const Strip *b, int32_t count) except -1:
         cdef int32_t *parent = self.parent
-        cdef const Hit *hits = self.hits
-        cdef int32_t k, i, j, start, root, other
+        cdef Hit *hits = self.hits
+        cdef int32_t k, i, j, kept = 0
         cdef unsigned int bits
         for k in range(count):
-            i, start = a.first_slot + hits[k].galaxy, b.first_slot + hits[k].start
-            root = find_root(parent, i)
-            bits = hits[k].perhaps & hits[k].sure
-            while bits:
-                j = start + lowest_bit(bits)
-                bits &= bits - 1
-                root = join_roots(parent, root, find_root(parent, parent[j]))
-                parent[j] = root
             bits = hits[k].perhaps & ~hits[k].sure
             while bits:
-                j = start + lowest_bit(bits)
+                i, j = a.first_slot + hits[k].galaxy, b.first_slot + hits[k].start + lowest_bit(bits)
                 bits &= bits - 1
-                other = find_root(parent, j)
-                if other != root and are_friends(&self.galaxies, self.rows[i], self.rows[j]):
-                    root = join_roots(parent, root, other)
+                if (find_root(parent, i) != find_root(parent, j)
+                        and are_friends(&self.galaxies, self.rows[i], self.rows[j])):
+                    unite(parent, i, j)
+            hits[kept] = hits[k]
+            kept += hits[k].sure != 0
+        join_hits(parent, a.first_slot, b.first_slot, hits, kept, self.pairs)
         return 0
 
     cdef int end_shell(self, int32_t slots) except -1:

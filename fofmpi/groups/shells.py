@@ -23,7 +23,8 @@ _FLOAT32_MARGIN = 1e-6
 @dataclass(frozen=True)
 class ShellPlan:
     shells: np.ndarray
-    shells_of_bin: np.ndarray  # the first and the last shell that a distance bin goes into
+    # For each distance bin: its own shell's first strip and strips a step, and its first and own shell.
+    bins: np.ndarray
     aside: np.ndarray  # marks galaxies that are in no shell; empty if there are none
     dec_min: int
     ra_shift: int
@@ -45,8 +46,6 @@ def plan_shells(positions: Positions, set_aside_long: bool) -> ShellPlan:
     half_par = par * (0.5 + _FLOAT32_MARGIN)
     nearest_friend = np.searchsorted(np.maximum.accumulate(far + half_par), near - half_par)
     first_shell = own_shell[nearest_friend]
-    shells_of_bin = np.zeros((kernel.BINS, 2), np.int32)
-    shells_of_bin[bins] = np.column_stack([first_shell, own_shell])
 
     shells = np.zeros(len(firsts), kernel.SHELL_DTYPE)
     for number, shell in enumerate(shells):
@@ -58,7 +57,9 @@ def plan_shells(positions: Positions, set_aside_long: bool) -> ShellPlan:
         shell["strips_per_step"], shell["angle"] = strips_per_step, angle
         shell["deepest"], shell["longest_par"] = far[inside].max(), par[inside].max()
     shells["first_strip"] = np.cumsum(shells["strips"]) - shells["strips"]
-    return ShellPlan(shells, shells_of_bin, aside, dec_min, ra_shift)
+    table, own = np.zeros((kernel.BINS, 4), np.uint32), shells[own_shell]
+    table[bins] = np.transpose([own["first_strip"], own["strips_per_step"], first_shell, own_shell])
+    return ShellPlan(shells, table, aside, dec_min, ra_shift)
 
 
 def _bin_edge(bins: np.ndarray) -> np.ndarray:

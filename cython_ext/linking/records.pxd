@@ -3,11 +3,21 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 
-cdef struct Record:
-    uint32_t ra  # in steps of 2^-32 turns
-    int32_t dec
-    float distance
-    int32_t row
+cdef extern from "records.h" nogil:
+    ctypedef struct Record:
+        uint32_t ra
+        int32_t dec
+        float distance
+        int32_t row
+
+    ctypedef struct Bounds:
+        uint32_t ra_min, ra_max
+        int32_t farthest_dec
+
+    uint32_t angle_steps(double degrees) noexcept
+    void make_records(const double *ra, const double *dec, const double *distance,
+                      uint32_t ra_shift, int32_t first, int32_t count, Record *records) noexcept
+    void bound_records(const Record *records, int32_t count, Bounds *bounds) noexcept
 
 
 cdef struct Lengths:
@@ -22,10 +32,6 @@ cdef struct Shell:
     double angle  # the widest link angle, in radians
     double deepest
     double longest_par
-
-
-cdef inline int64_t angle_steps(double degrees) noexcept nogil:
-    return <int64_t>(degrees * (4294967296.0 / 360))
 
 
 cdef inline uint32_t float_bits(float value) noexcept nogil:

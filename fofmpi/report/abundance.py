@@ -12,16 +12,8 @@ from matplotlib.figure import Figure
 from fofmpi.haloes.universe import DEFAULT_SIGMA8, DEFINITIONS, HaloUniverse
 from fofmpi.io.result import open_ours
 from fofmpi.report import vmax
-from fofmpi.report.panel import (
-    COLOURS,
-    LINES,
-    MASSES,
-    Plot,
-    Record,
-    fixed_grid,
-    log10,
-    plain_log_ticks,
-)
+from fofmpi.report.layout import grid, plain_log_ticks
+from fofmpi.report.panel import COLOURS, LINES, MASSES, Plot, Record, log10
 
 MASS_EDGES = np.arange(11, 16.1, 0.25)  # log10 of M☉
 LEAST_VIRIAL = 3  # members, since a pair's virial mass says next to nothing
@@ -146,7 +138,7 @@ def _weighting(record: Record) -> str:
 
 
 def _draw(found: Abundances, record: Record) -> Figure:
-    figure, ((left, right),) = fixed_grid(1, 2, 9.6, 3.8, top=0.15)
+    figure, ((left, right),) = grid(1, 2, 9.6, 3.8)
     unit = "Mpc⁻³" if has_volume(record) else ""
     density, error = found.multiplicity
     left.plot(found.sizes, log10(density), ".-", color=COLOURS[0], ms=4, lw=1)

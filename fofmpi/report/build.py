@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import os
 import re
 from pathlib import Path
 from typing import Any
-
-import matplotlib as mpl
 
 from fofmpi.errors import InputError
 from fofmpi.io.claim import make_folder, whole_file
@@ -16,7 +13,8 @@ from fofmpi.io.job import start_job
 from fofmpi.io.result import input_paths
 from fofmpi.report.opening import summarise
 from fofmpi.report.page import figure_name, render
-from fofmpi.report.panel import STYLE, Plot
+from fofmpi.report.panel import Plot
+from fofmpi.report.saving import png_and_pdf
 from fofmpi.report.sections import describe_files, read_records
 
 _OUR_FIGURE = re.compile(r'href="figures/(\d+-[a-z-]+\.(?:png|pdf))"')
@@ -78,13 +76,4 @@ def _older_figures(page: Path, overwrite: bool) -> list[str]:
 
 
 def _draw(plot: Plot) -> dict[str, bytes]:
-    formats = {}
-    with mpl.rc_context(STYLE):
-        figure = plot.draw()
-        for suffix, dots in (("png", 150), ("pdf", 250)):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=suffix, dpi=dots)
-            # Any engine, even "none", makes savefig draw twice.
-            figure.set_layout_engine(None)
-            formats[suffix] = buffer.getvalue()
-    return formats
+    return png_and_pdf(plot.draw)

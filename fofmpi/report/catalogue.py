@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from fofmpi.io.result import open_ours
 from fofmpi.report import clouds, maps
 from fofmpi.report.abundance import abundance_plot, universe_of
-from fofmpi.report.panel import COLOURS, MASSES, Plot, Record, Section, fixed_grid, log10
+from fofmpi.report.layout import grid
+from fofmpi.report.panel import COLOURS, MASSES, Plot, Record, Section, log10
 from fofmpi.report.richest import add_richest
 
 LEAST_FOR_DISPERSION = 5  # members
@@ -57,7 +58,7 @@ def _draw_dispersions(path: str, record: Record, names: list[str]) -> Figure:
     with open_ours(path) as file:
         rich = file["groups/n_members"][:] >= LEAST_FOR_DISPERSION
         groups = {name: file["groups"][name][:][rich] for name in ("z", "sigma_gapper", *names)}
-    figure, (axes,) = fixed_grid(1, len(names), min(4.8 * len(names), 11), 3.8, top=0.15)
+    figure, (axes,) = grid(1, len(names), min(4.8 * len(names), 11), 3.8)
     log_sigma, z = log10(groups["sigma_gapper"]), np.median(groups["z"])
     every_mass = log10([groups[name] for name in names])
     limits = [clouds.span(it[np.isfinite(it)], 0.1) for it in (log_sigma, every_mass)]

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fofmpi.report import clouds
+from fofmpi.report.layout import grid
 from fofmpi.report.panel import (
     COLOURS,
     MASSES,
@@ -16,7 +17,6 @@ from fofmpi.report.panel import (
     Record,
     Section,
     Values,
-    fixed_grid,
     log10,
     richness_label,
     shown,
@@ -81,7 +81,7 @@ def coverage_by_width(groups: Values) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def _draw_masses(groups: Values) -> Figure:
-    figure, (axes,) = fixed_grid(1, 2, 9, 4.3, top=0.15)
+    figure, (axes,) = grid(1, 2, 9, 4.3)
     true = log10(groups["true_mass"])
     both = np.append(true, log10(groups["mass"]))
     limits = clouds.span(both[np.isfinite(both)], 0.3)
@@ -98,7 +98,7 @@ def _draw_masses(groups: Values) -> Figure:
 
 
 def _draw_coverage(groups: Values, richness: Values) -> Figure:
-    figure, ((left, right),) = fixed_grid(1, 2, 9, 3.2, top=0.15)
+    figure, ((left, right),) = grid(1, 2, 9, 3.2)
     places = np.arange(len(richness["n_low"]))
     _coverage_panel(left, places, richness["coverage"], richness["n_groups"])
     left.set_xticks(places, _bin_names(richness))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,8 @@ from matplotlib.figure import Figure
 from fofmpi.io.columns import SCORES
 from fofmpi.io.result import open_ours, read_record
 from fofmpi.quality.overall import method_of, overall_scores
-from fofmpi.report.panel import COLOURS, METHOD_NAMES, Plot, Section, grid, shown, with_unit
+from fofmpi.report.layout import Margins, grid, widest
+from fofmpi.report.panel import COLOURS, METHOD_NAMES, Plot, Section, shown, with_unit
 
 # What files have in common if they score the same galaxies, wherever their truth was kept.
 _SAME_SAMPLE = {
@@ -132,7 +134,11 @@ def _draw(scores: dict[str, dict[str, float]]) -> Figure:
         for title, keys in _PANELS.items()
         if (kept := [key for key in keys if any(key in it for it in scores.values())])
     }
-    figure, axes = grid(1, len(panels), 3.8 * len(panels), 3.4)
+    names = widest([key for keys in panels.values() for key in keys], 9) + 0.3
+    columns = min(len(scores), len(panels) + 1)
+    top = 0.2 + 0.18 * math.ceil(len(scores) / columns)
+    margins = Margins(left=names, across=names, top=top)
+    figure, axes = grid(1, len(panels), (names + 2.3) * len(panels) + 0.2, 3 + top, margins)
     height = 0.8 / len(scores)
     for axis, (title, keys) in zip(axes[0], panels.items(), strict=True):
         for number, (label, found) in enumerate(scores.items()):
@@ -148,5 +154,5 @@ def _draw(scores: dict[str, dict[str, float]]) -> Figure:
         axis.set_yticks(range(len(keys)), keys)
         axis.set(xlabel=title, ylim=(len(keys) - 0.5, -0.5))
     handles = axes[0, 0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside upper center", ncols=len(scores), frameon=False)
+    figure.legend(*handles, loc="upper center", ncols=columns, frameon=False)
     return figure

@@ -7,13 +7,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
+from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from fofmpi.presets import PRESETS
 from fofmpi.quality.recommend import least_misplaced
-from fofmpi.report.panel import B_PAR, B_PERP, Plot, Values, bin_labels, grid, plain_log_ticks
+from fofmpi.report.isolines import draw_isolines
+from fofmpi.report.layout import round_log_values
+from fofmpi.report.panel import B_PAR, B_PERP, Plot, Values, bin_labels, table_in
+from fofmpi.report.sheet import POINT, Sheet
 
+# In inches: the margins, a map's size, and the step from one map to the next.
+_LEFT, _BELOW, _PANEL, _PITCH = 0.65, 0.5, (2.35, 1.8), (2.48, 2.1)
+_MOST_TICKS = 7
+_PIXELS = 150  # along a map, at least
 _LETTERS = {
     "H": "huchra82",
     "R": "ramella89",
@@ -40,8 +49,8 @@ _LOOKS = {
     "extracted_merged": ("merged", "viridis_r", 0, 1),
     "completeness": ("completeness", "viridis", 0, 1),
     "reliability": ("reliability", "viridis", 0, 1),
-    "q_global": (r"$Q_\mathrm{global}$", "cividis_r", 0, 1.2),
-    "q_local": (r"$Q_\mathrm{local}$", "cividis_r", 0, 1),
+    "q_global": ("Q$_{global}$", "cividis_r", 0, 1.2),
+    "q_local": ("Q$_{local}$", "cividis_r", 0, 1),
     "misplaced": ("misplaced", "viridis_r", 0, 0.5),
     "mass_bias": ("mass bias (dex)", "coolwarm", -1.2, 1.2),
     "mass_inefficiency": ("mass inefficiency (dex)", "cividis_r", 0, 1),
@@ -91,72 +100,126 @@ def contour_plots(values: Values) -> Iterator[Plot]:
 
 
 def _draw_misplaced(values: Values, least: dict[str, float]) -> Figure:
-    figure, ((axis,),) = grid(1, 1, 5.2, 4)
+    sheet, box = Sheet(5.2, 4), Bbox.from_extents(_LEFT, _BELOW, 4.2, 3.85)
     # The valley is shallow, so the contours start just above its floor and spread out.
     levels = np.unique((least["misplaced"] + np.array([0.01, 0.03, 0.06, 0.12, 0.25])).round(2))
-    mesh = _panel(axis, values, values["overall/misplaced"].T, "misplaced", levels)
-    axis.plot(least["b_perp"], least["b_par"], "o", mfc="none", mec="k", mew=1.2, ms=12)
-    figure.colorbar(mesh, label="misplaced", extend="max")
-    return figure
+    plane = _Plane(values)
+    _panel(sheet, box, plane, values["overall/misplaced"].T, "misplaced", levels)
+    _mark_lengths(sheet, [box], plane)
+    ring = box.p0 + box.size * plane.shares([least["b_perp"], least["b_par"]])
+    sheet.marks(ring, "o", mfc="none", mew=1.2, ms=12)
+    _colour_bar(sheet, box, "right", "misplaced")
+    return sheet.finish()
 
 
 def _draw(values: Values, columns: list[tuple[str, str]]) -> Figure:
     bins = len(bin_labels(columns[0][0], values))
     by_rows = len(columns) > 2  # else the figure would be tall and thin
-    shape = (bins, len(columns)) if by_rows else (len(columns), bins)
-    figure, axes = grid(
-        *shape, 2.5 * shape[1] + 0.6, 2.2 * shape[0] + 0.8, sharex=True, sharey=True
-    )
-    for panels, (table, key) in zip(axes.T if by_rows else axes, columns, strict=True):
-        for number, (axis, label) in enumerate(zip(panels, bin_labels(table, values), strict=True)):
-            mesh = _panel(axis, values, values[f"{table}/{key}"][..., number].T, key)
-            axis.set_title(label)
-            axis.label_outer()
-        side = "top" if by_rows else "right"
-        figure.colorbar(mesh, ax=panels, location=side, label=_LOOKS[key][0], shrink=0.9, pad=0.01)
-    return figure
+    rows, across = (bins, len(columns)) if by_rows else (len(columns), bins)
+    right, above = (0.05, 0.6) if by_rows else (0.85, 0)
+    sheet = Sheet(_LEFT + across * _PITCH[0] + right, _BELOW + rows * _PITCH[1] + above)
+    boxes = [
+        [
+            Bbox.from_bounds(_LEFT + column * _PITCH[0], _BELOW + row * _PITCH[1], *_PANEL)
+            for column in range(across)
+        ]
+        for row in reversed(range(rows))
+    ]
+    plane = _Plane(values)
+    series = zip(*boxes, strict=True) if by_rows else boxes
+    for panels, (table, key) in zip(series, columns, strict=True):
+        _, _, low, high = _LOOKS[key]
+        levels = np.arange(low, high, 0.2 if low == 0 else 0.3)[1:].round(2) + 0.0
+        for number, (box, label) in enumerate(zip(panels, bin_labels(table, values), strict=True)):
+            _panel(sheet, box, plane, values[f"{table}/{key}"][..., number].T, key, levels)
+            sheet.text(box.intervalx.mean(), box.y1 + 6 * POINT, label)
+        _colour_bar(sheet, panels[0 if by_rows else -1], "top" if by_rows else "right", key)
+    _mark_lengths(sheet, [box for row in boxes for box in row], plane)
+    return sheet.finish()
+
+
+class _Plane:
+    """What all of a sweep's maps have in common. Places are shares of a map's width and height."""
+
+    def __init__(self, values: Values) -> None:
+        lengths = values["b_perp"], values["b_par"]
+        edges = [_edges(it) for it in lengths]
+        self._low, self._high = np.log([it[[0, -1]] for it in edges]).T
+        self.centres = [self._along(side, it) for side, it in enumerate(lengths)]
+        self.cells = [_cell_of_pixels(self._along(side, it)) for side, it in enumerate(edges)]
+        ticks = [round_log_values(it[0], it[-1], _MOST_TICKS) for it in edges]
+        self.ticks = [self._along(side, it) for side, it in enumerate(ticks)]
+        self.tick_labels = [[f"{value:g}" for value in it] for it in ticks]
+        self.letters = {letter: self.shares(PRESETS[it][:2]) for letter, it in _LETTERS.items()}
+        best = table_in(values, "recommended")
+        self.goals = {
+            goal: self.shares([best["b_perp"][row], best["b_par"][row]])
+            for row, goal in enumerate(best.get("goal", []))
+        }
+        self.marked = np.vstack([*self.letters.values(), *self.goals.values()])
+
+    def _along(self, side: int, lengths: np.ndarray) -> np.ndarray:
+        return (np.log(lengths) - self._low[side]) / (self._high[side] - self._low[side])
+
+    def shares(self, lengths: Any) -> np.ndarray:
+        """One row for a pair of lengths, or none if it is off the map."""
+        place = (np.log([lengths]) - self._low) / (self._high - self._low)
+        return place[((place > 0) & (place < 1)).all(axis=1)]
 
 
 def _panel(
-    axis: Any, values: Values, scores: np.ndarray, key: str, levels: np.ndarray | None = None
-) -> Any:
+    sheet: Sheet, box: Bbox, plane: _Plane, scores: np.ndarray, key: str, levels: np.ndarray
+) -> None:
     _, colours, low, high = _LOOKS[key]
-    across, along = _edges(values["b_perp"]), _edges(values["b_par"])
-    mesh = axis.pcolormesh(
-        across, along, scores, cmap=colours, vmin=low, vmax=high, rasterized=True
-    )
-    halo = [patheffects.withStroke(linewidth=1.8, foreground="white")]
-    if min(scores.shape) > 1 and np.isfinite(scores).sum() > 3:
-        if levels is None:
-            levels = np.arange(low, high, 0.2 if low == 0 else 0.3)[1:].round(2) + 0.0
-        lines = axis.contour(
-            values["b_perp"], values["b_par"], scores, levels, colors="k", linewidths=0.5
-        )
+    shades = colormaps[colours].with_extremes(bad="w")((scores - low) / (high - low), bytes=True)
+    sheet.image(box, shades[plane.cells[1]][:, plane.cells[0]])
+    centres = [box.p0[side] + box.size[side] * it for side, it in enumerate(plane.centres)]
+    draw_isolines(sheet, box, centres, scores, levels, box.p0 + box.size * plane.marked)
+    is_lowest, is_leftmost = box.y0 == _BELOW, box.x0 == _LEFT
+    sheet.ticks(box, "bottom", plane.ticks[0], plane.tick_labels[0] if is_lowest else [])
+    sheet.ticks(box, "left", plane.ticks[1], plane.tick_labels[1] if is_leftmost else [])
+    if is_lowest:
+        sheet.text(box.intervalx.mean(), 0.12, B_PERP)
+    if is_leftmost:
+        sheet.text(0.15, box.intervaly.mean(), B_PAR, rotation=90, va="center")
+
+
+def _mark_lengths(sheet: Sheet, boxes: list[Bbox], plane: _Plane) -> None:
+    def in_every_box(shares: np.ndarray) -> np.ndarray:
+        return np.vstack([box.p0 + box.size * shares for box in boxes])
+
+    for letter, shares in plane.letters.items():
+        for place in in_every_box(shares):
+            sheet.stamp(place, letter, "letter")
+    for row, (goal, shares) in enumerate(plane.goals.items()):
+        size = 9 if row == 0 else 5
+        sheet.marks(in_every_box(shares), _GOAL_MARKS[goal], color="white", mew=0.7, ms=size)
+
+
+def _colour_bar(sheet: Sheet, beside: Bbox, side: str, key: str) -> None:
+    title, colours, low, high = _LOOKS[key]
+    shades = colormaps[colours](np.arange(256)[None], bytes=True)
+    if side == "top":
+        box = Bbox.from_bounds(beside.x0 + 0.12, beside.y1 + 0.3, beside.width - 0.24, 0.11)
+        sheet.image(box, shades)
+        sheet.text(box.intervalx.mean(), box.y1 + 0.3, title)
     else:
-        lines = None
-    axis.set(
-        xscale="log",
-        yscale="log",
-        xlabel=B_PERP,
-        ylabel=B_PAR,
-        xlim=across[[0, -1]],
-        ylim=along[[0, -1]],
-    )
-    plain_log_ticks(axis.xaxis)
-    plain_log_ticks(axis.yaxis)
-    for label in [] if lines is None else axis.clabel(lines, fmt="%g", fontsize=6, inline=False):
-        label.set(path_effects=halo, in_layout=False, clip_on=True)
-    for letter, name in _LETTERS.items():
-        look = {"ha": "center", "va": "center", "fontsize": 8, "weight": "bold", "color": "#a00000"}
-        axis.text(
-            *PRESETS[name][:2], letter, path_effects=halo, clip_on=True, in_layout=False, **look
-        )
-    for row, goal in enumerate(values.get("recommended/goal", [])):
-        place = values["recommended/b_perp"][row], values["recommended/b_par"][row]
-        axis.plot(
-            *place, _GOAL_MARKS[goal], color="white", mec="k", mew=0.7, ms=9 if row == 0 else 5
-        )
-    return mesh
+        box = Bbox.from_bounds(beside.x1 + 0.12, beside.y0, 0.11, beside.height)
+        sheet.image(box, shades.transpose(1, 0, 2))
+        sheet.text(box.x1 + 0.6, box.intervaly.mean(), title, rotation=90, va="center")
+    marks = np.asarray(MaxNLocator(6, steps=[1, 2, 5]).tick_values(low, high)).round(2) + 0.0
+    marks = marks[(marks >= low) & (marks <= high)]
+    labels = [f"{it:.1f}".replace("-", "−") for it in marks]
+    if key == "misplaced":
+        labels[-1] = f"≥ {labels[-1]}"
+    sheet.ticks(box, side, (marks - low) / (high - low), labels)
+
+
+def _cell_of_pixels(edges: np.ndarray) -> np.ndarray:
+    """Cells may be uneven, and some PDF viewers blur an image, so each cell has many pixels."""
+    cells = len(edges) - 1
+    pixels = cells * (1 + _PIXELS // cells)
+    return np.searchsorted(edges, (np.arange(pixels) + 0.5) / pixels) - 1
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

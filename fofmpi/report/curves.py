@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fofmpi.report.panel import B_PAR, COLOURS, LINES, Values, bin_labels, grid, plain_log_ticks
+from fofmpi.report.layout import Margins, grid, log_y_axis, plain_log_ticks, widest
+from fofmpi.report.panel import B_PAR, COLOURS, LINES, Values, bin_labels
 
 
 def parallel_scan(values: Values) -> Figure:
@@ -17,7 +18,7 @@ def parallel_scan(values: Values) -> Figure:
         ("richness", "mass_bias", "mass bias (dex)"),
     ]
     wanted = [it for it in wanted if f"scan_{it[0]}/{it[1]}" in values]
-    figure, axes = grid(1, len(wanted), 3.5 * len(wanted), 3.3)
+    figure, axes = grid(1, len(wanted), 3.6 * len(wanted), 3.3)
     for axis, (table, key, title) in zip(axes[0], wanted, strict=True):
         scores, errors = (values[f"scan_{table}/{key}{end}"].T for end in ("", "_error"))
         for score, error, label, colour, line in zip(
@@ -46,7 +47,7 @@ def flagged_fractions(values: Values) -> Figure:
         fraction = marked / np.where(total >= 5, total, np.nan)
         error = np.sqrt(fraction * (1 - fraction) / np.maximum(total, 1))
         axis.errorbar(edges[:-1] + 0.25, fraction, error, 0.25, "o", color=COLOURS[0], ms=4)
-        axis.set(xlabel=rf"log {title} mass ($M_\odot$)", ylim=(0, 1.03), ylabel="flagged fraction")
+        axis.set(xlabel=f"log {title} mass (M☉)", ylim=(0, 1.03), ylabel="flagged fraction")
         axis.label_outer()
     return figure
 
@@ -66,7 +67,7 @@ def reliability_diagram(values: Values, names: list[str]) -> Figure:
         above.legend(frameon=False)
         below.bar(values["probability_bins"] + 0.05, counts, 0.09, color=COLOURS[0])
         below.set(xlabel=f"stated {name}", ylabel="galaxies", ylim=(0.5, 3 * max(counts.max(), 1)))
-        below.set_yscale("log")
+        log_y_axis(below)
     return figure
 
 
@@ -89,18 +90,23 @@ def recovered_multiplicity(edges: np.ndarray, counts: dict[str, tuple[np.ndarray
         )
     axis.set(xscale="log", xlabel="members, N", ylabel="groups for each N")
     plain_log_ticks(axis.xaxis)
-    axis.set_yscale("log" if any(count[:-1].any() for count, _ in counts.values()) else "linear")
+    if any(count[:-1].any() for count, _ in counts.values()):
+        log_y_axis(axis)
     axis.legend(frameon=False)
     return figure
 
 
 def correlations(covariance: np.ndarray, labels: list[str]) -> Figure:
-    figure, ((axis,),) = grid(1, 1, 7, 6)
     scatter = np.sqrt(np.diag(covariance))
     varies = scatter > 0
     matrix = covariance[np.ix_(varies, varies)] / np.outer(scatter[varies], scatter[varies])
-    figure.colorbar(axis.pcolormesh(matrix, cmap="PuOr", vmin=-1, vmax=1), label="correlation")
     names, places = np.array(labels)[varies], np.arange(varies.sum()) + 0.5
+    margin, side = widest(names, 7) + 0.2, max(4.6, 0.11 * len(names))
+    width, height = margin + side + 1.1, margin + side + 0.2
+    figure, ((axis,),) = grid(1, 1, width, height, Margins(left=margin, bottom=margin, right=1.1))
+    bar = figure.add_axes((1 - 0.95 / width, margin / height, 0.2 / width, side / height))
+    mesh = axis.pcolormesh(matrix, cmap="PuOr", vmin=-1, vmax=1)
+    figure.colorbar(mesh, bar, label="correlation")
     axis.set_xticks(places, names, rotation=90, fontsize=7)
     axis.set_yticks(places, names, fontsize=7)
     return figure

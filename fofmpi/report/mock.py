@@ -11,15 +11,14 @@ from matplotlib.lines import Line2D
 
 from fofmpi.io.result import open_ours
 from fofmpi.report import maps
+from fofmpi.report.layout import Margins, grid, plain_log_ticks
 from fofmpi.report.panel import (
     COLOURS,
     Plot,
     Record,
     Section,
     Values,
-    fixed_grid,
     log10,
-    plain_log_ticks,
     richness_label,
     shown,
     text_of,
@@ -109,7 +108,7 @@ def _fit_rows(fit: Values) -> list[list[str]]:
 
 
 def _draw_counts(counts: dict[str, Values]) -> Figure:
-    figure, (axes,) = fixed_grid(1, len(counts), 4.8 * len(counts), 3.4, top=0.15)
+    figure, (axes,) = grid(1, len(counts), 4.8 * len(counts), 3.4)
     for axis, (label, table) in zip(axes, counts.items(), strict=True):
         # Bins need not be equally wide, so the counts are divided by their widths.
         widths, middles = np.abs(table["high"] - table["low"]), (table["high"] + table["low"]) / 2
@@ -129,7 +128,7 @@ def _draw_counts(counts: dict[str, Values]) -> Figure:
 
 
 def _draw_groups(table: Values) -> Figure:
-    figure, axes = fixed_grid(2, 2, 9.6, 5.4, top=0.6, sharex="col", height_ratios=[2, 1])
+    figure, axes = grid(2, 2, 9.6, 5.4, Margins(top=0.6), sharex="col", height_ratios=[2, 1])
     lengths = np.column_stack([table["b_perp"], table["b_par"]])
     pairs, which = np.unique(lengths, axis=0, return_inverse=True)
     which, handles = which.ravel(), []

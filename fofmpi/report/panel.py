@@ -1,4 +1,4 @@
-"""What the report is made of, and the look that its figures share."""
+"""What the report is made of, and the colours and words that its figures share."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from fofmpi.io.columns import SCORES
@@ -18,16 +17,8 @@ Record = dict[str, Any]
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 LINES = ["-", "--", "-.", ":"]
-STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
-    "pdf.fonttype": 42,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-}
 METHOD_NAMES = {"fof": "friends-of-friends", "halo": "halo method"}
-B_PERP, B_PAR = r"$b_\perp$", r"$b_\parallel$"
+B_PERP, B_PAR = "b$_⊥$", "b$_∥$"
 # A catalogue's masses, the most trusted first.
 MASSES = {"mass": "calibrated", "halo_mass": "abundance-matched", "mass_virial": "virial"}
 
@@ -59,29 +50,6 @@ class Opening:
     warnings: list[tuple[str, str]]
 
 
-def grid(rows: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, Any]:
-    figure = Figure((width, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
-
-
-def fixed_grid(
-    rows: int, columns: int, width: float, height: float, top: float = 0.3, **shared: Any
-) -> tuple[Figure, Any]:
-    """With margins in inches. Fitting them to the labels costs about as much as drawing."""
-    left, right, bottom, gap = 0.75, 0.15, 0.5, 0.8
-    between = 0.08 if shared.get("sharex") else 0.55
-    margins = {
-        "left": left / width,
-        "right": 1 - right / width,
-        "bottom": bottom / height,
-        "top": 1 - top / height,
-        "wspace": gap * columns / (width - left - right - gap * (columns - 1)),
-        "hspace": between * rows / (height - bottom - top - between * (rows - 1)),
-    }
-    figure = Figure((width, height))
-    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **shared)
-
-
 def log10(values: Any) -> np.ndarray:
     """NaN, which is not drawn, for what is not positive and finite."""
     values = np.asarray(values, float)
@@ -103,18 +71,12 @@ def table_in(values: Values, name: str) -> Values:
     return {key.removeprefix(start): it for key, it in values.items() if key.startswith(start)}
 
 
-def plain_log_ticks(scale: Any) -> None:
-    scale.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    scale.set_major_formatter(ticker.FormatStrFormatter("%g"))
-    scale.set_minor_locator(ticker.NullLocator())
-
-
 def bin_labels(table: str, values: dict[str, np.ndarray]) -> list[str]:
     if table == "richness":
         edges = values["richness_bins"].astype(int)
         return [*map("N = {}–{}".format, edges[:-1], edges[1:] - 1), f"N ≥ {edges[-1]}"]
     edges = values["log_mass_bins"]
-    name = rf"log $M_\mathrm{{{'true' if table == 'true_mass' else 'est'}}}/M_\odot$"
+    name = f"log {'true' if table == 'true_mass' else 'est.'} M/M☉"
     return [
         f"{name} {text}"
         for text in (*map("= {:g}–{:g}".format, edges[:-1], edges[1:]), f"≥ {edges[-1]:g}")

@@ -14,6 +14,7 @@ from fofmpi import sky
 from fofmpi.constants import LIGHT_SPEED
 from fofmpi.io.result import open_ours
 from fofmpi.report.abundance import universe_of
+from fofmpi.report.layout import Margins, grid
 from fofmpi.report.maps import offsets
 from fofmpi.report.panel import (
     COLOURS,
@@ -22,7 +23,6 @@ from fofmpi.report.panel import (
     Record,
     Section,
     Values,
-    fixed_grid,
     log10,
     shown,
     text_of,
@@ -103,7 +103,7 @@ def _cells(group: Group) -> dict[str, str]:
 def _draw(path: str, record: Record, groups: list[Group]) -> Figure:
     with open_ours(path) as file:
         galaxies = {it: file["galaxies"][it][:] for it in ("ra", "dec", "z", "group_id", "rank")}
-    figure, axes = fixed_grid(2, len(groups), 2.75 * len(groups) + 0.1, 5.3, top=0.8)
+    figure, axes = grid(2, len(groups), 2.75 * len(groups) + 0.1, 5.3, Margins(top=0.8))
     for (above, below), group in zip(axes.T, groups, strict=True):
         _draw_group(above, below, galaxies, group, record)
     return figure

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from fofmpi.constants import LIGHT_SPEED
 from fofmpi.cosmology import Cosmology
+from fofmpi.report.layout import Margins, grid
 from fofmpi.report.maps import offsets
-from fofmpi.report.panel import COLOURS, Values, grid
+from fofmpi.report.panel import COLOURS, Values
 
 
 def group_among_neighbours(values: Values, cosmology: Cosmology) -> Figure:
@@ -25,7 +26,7 @@ def group_among_neighbours(values: Values, cosmology: Cosmology) -> Figure:
         for number, label in enumerate(neighbours)
     ]
     kinds.append(("other galaxies", ~np.isin(true, [true[0], *neighbours]), "0.6", "."))
-    figure, axes = grid(1, 2, 10, 4, sharey=True, width_ratios=[1, 1.5])
+    figure, axes = grid(1, 2, 10, 4, Margins(right=1.6), sharey=True, width_ratios=[1, 1.5])
     for axis, across, title in zip(
         axes[0], (east, velocity), ("east (comoving Mpc)", "velocity (km/s)"), strict=True
     ):
@@ -44,7 +45,5 @@ def group_among_neighbours(values: Values, cosmology: Cosmology) -> Figure:
         )
         axis.set(xlabel=title, ylabel="north (comoving Mpc)")
         axis.label_outer()
-    figure.legend(
-        *axes[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False
-    )
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="center right", frameon=False)
     return figure

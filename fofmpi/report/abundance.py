@@ -112,7 +112,9 @@ def abundance_plot(path: str, record: Record) -> Plot:
         )
         if record.get("method") == "halo":
             caption += " Abundance-matched masses follow the curve by construction."
-    return Plot("abundance", caption, lambda: _draw(measure_abundances(path, record), record))
+    return Plot(
+        "abundance", caption, lambda: _draw(measure_abundances(path, record), record), cost=2
+    )
 
 
 def _weighting(record: Record) -> str:

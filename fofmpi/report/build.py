@@ -48,7 +48,7 @@ def make_report(
             figure_name(n, plot): plot for n, it in enumerate(sections, 1) for plot in it.plots
         }
         with job.progress.stage("draw"):
-            mine = list(plots)[job.world.rank :: job.world.size]
+            mine = _shares(plots, job.world.size)[job.world.rank]
             drawn = job.world.gather_on_root({name: _draw(plots[name]) for name in mine})
         if job.world.is_root:
             images = {name: formats for part in drawn for name, formats in part.items()}
@@ -73,6 +73,17 @@ def _older_figures(page: Path, overwrite: bool) -> list[str]:
     if not overwrite:
         raise InputError(f"{page}: exists already. Add --overwrite to replace it.")
     return _OUR_FIGURE.findall(page.read_text(encoding="utf-8", errors="replace"))
+
+
+def _shares(plots: dict[str, Plot], ranks: int) -> list[list[str]]:
+    """The costliest first, each to the rank that has least to do."""
+    shares: list[list[str]] = [[] for _ in range(ranks)]
+    loads = [0.0] * ranks
+    for name in sorted(plots, key=lambda it: -plots[it].cost):
+        idlest = loads.index(min(loads))
+        shares[idlest].append(name)
+        loads[idlest] += plots[name].cost
+    return shares
 
 
 def _draw(plot: Plot) -> dict[str, bytes]:

@@ -56,7 +56,7 @@ def add_check(section: Section, values: Values, record: Record) -> None:
         "for masses that can be taken at their word, they are centred on the diagonal. "
         f"{clouds.KEY}"
     )
-    section.plots.append(Plot("predicted", caption, partial(_draw_masses, groups)))
+    section.plots.append(Plot("predicted", caption, partial(_draw_masses, groups), cost=2))
     caption = (
         "Coverage: the share of true masses between mass_low and mass_high, with binomial errors. "
         "Points below the line at 68% are intervals that claim too much."

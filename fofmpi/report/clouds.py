@@ -17,7 +17,7 @@ KEY = "Where groups are too many for dots, the shade follows the logarithm of th
 def cloud(axis: Any, x: np.ndarray, y: np.ndarray, limits: list[tuple[float, float]]) -> None:
     """Dots if they are few, and else their density on a logarithmic scale."""
     if len(x) <= MOST_DOTS:
-        axis.plot(x, y, "o", ms=2.5, mew=0, color=COLOURS[0], alpha=0.5, rasterized=True)
+        axis.plot(x, y, "o", ms=2.5, mew=0, color=COLOURS[0], alpha=0.5)
     else:
         counts = np.histogram2d(x, y, 60, limits)[0].T
         axis.imshow(

@@ -104,7 +104,7 @@ def _section(files: list[Scored]) -> Section:
     scores = {label: it.scores for label, it in zip(labels, files, strict=True)}
     if any("completeness" in it for it in scores.values()):
         caption = f"The scores of both methods, with {errors}."
-        section.plots.append(Plot("methods", caption, partial(_draw, scores)))
+        section.plots.append(Plot("methods", caption, partial(_draw, scores), cost=3))
     return section
 
 

@@ -89,7 +89,9 @@ def contour_plots(values: Values) -> Iterator[Plot]:
     key = f" {_KEY}"
     for name, (caption, wanted) in _FIGURES.items():
         if columns := [pair for pair in wanted if "/".join(pair) in values]:
-            yield Plot(name, caption + key, partial(_draw, values, columns), is_detail=True)
+            yield Plot(
+                name, caption + key, partial(_draw, values, columns), is_detail=True, cost=2.5
+            )
             key = ""
     if least := least_misplaced(values, values["b_perp"], values["b_par"]):
         caption = (

@@ -81,7 +81,8 @@ def round_log_values(low: float, high: float, most: int) -> np.ndarray:
 
 def plain_log_ticks(scale: Any) -> None:
     """For an axis whose limits are settled."""
-    values = round_log_values(*scale.get_view_interval(), 10)
+    low, high = scale.get_view_interval()
+    values = round_log_values(low, high, 10)
     scale.set_minor_locator(ticker.NullLocator())
     scale.set_ticks(values, [f"{it:g}" for it in values])
 

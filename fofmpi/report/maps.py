@@ -12,9 +12,12 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from fofmpi import sky
+from fofmpi.report.dots import Dots
+from fofmpi.report.layout import fix_x_label
 from fofmpi.report.panel import Values
 
 MOST_POINTS = 150_000
+_MOST_MARKERS = 2000  # more dots than this are an image
 _SHADES = 24
 # Less its palest yellow, which is lost on white.
 _COLOURS = ListedColormap(mpl.colormaps["viridis"](np.linspace(0.88, 0, 256)))
@@ -67,11 +70,15 @@ def sky_and_cone(galaxies: Values, colour: np.ndarray, label: str, rising: bool 
 
 
 def _dots(axis: Any, places: np.ndarray, shade: np.ndarray, area: float) -> None:
-    """Markers of one colour are drawn many times faster than a scatter plot is."""
     size = np.clip(55 * np.sqrt(area / max(len(shade), 1)), 0.7, 3.5)
+    if len(shade) > _MOST_MARKERS:
+        colours = _COLOURS(np.linspace(0, 1, _SHADES + 1), bytes=True)
+        axis.add_artist(Dots(places, shade, colours, size))
+        return
+    # Markers of one colour are drawn many times faster than a scatter plot is.
     for level in np.unique(shade):
         colour, chosen = _COLOURS(level / _SHADES), places[shade == level]
-        axis.plot(chosen.real, chosen.imag, "o", ms=size, mew=0, color=colour, rasterized=True)
+        axis.plot(chosen.real, chosen.imag, "o", ms=size, mew=0, color=colour)
 
 
 def _frame(axis: Any, places: np.ndarray, least: float, aspect: float = 1) -> None:
@@ -129,6 +136,7 @@ def _slice(axis: Any, ra: np.ndarray, dec: np.ndarray, z: np.ndarray) -> tuple[n
     rim = np.r_[0, turn * deepest * np.exp(1j * np.linspace(-1, 1, 100) * angle.max()), 0]
     axis.plot(rim.real, rim.imag, "k", lw=0.6)
     _frame(axis, rim, 1e-4)
+    axis.locator_params(axis="x", nbins=int(np.clip(4 * _shape(axis), 3, 6)))
     axis.locator_params(axis="y", nbins=int(np.clip(10 / _shape(axis), 2, 6)))
     title = f"a slice from Dec {dec[inside].min():.1f}° to {dec[inside].max():.1f}°"
     axis.set(xlabel=labels[0], ylabel=labels[1], title=title.replace("-", "−"))
@@ -158,4 +166,5 @@ def _arrange(figure: Figure, axes: list[Any]) -> np.ndarray:
         axes, lefts, bottoms, heights, shapes, strict=True
     ):
         axis.set_position((left / _WIDTH, bottom / total, height * shape / _WIDTH, height / total))
+        fix_x_label(axis)
     return heights**2 * shapes

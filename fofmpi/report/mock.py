@@ -43,7 +43,7 @@ _STATISTICS = {
 def add_mock(section: Section, path: str, record: Record) -> None:
     with open_ours(path) as file:
         light = next((name for name in _LIGHTS if name in file["galaxies"]), None)
-        tables = {
+        tables: dict[str, Values] = {
             name: {key: column[:] for key, column in file[name].items()}
             for name in _TABLES
             if name in file
@@ -52,7 +52,7 @@ def add_mock(section: Section, path: str, record: Record) -> None:
         _add_likeness(section, tables, record)
     caption = "The mock on the sky and in a slice"
     caption += f", coloured by {_LIGHTS[light].partition(' (')[0]}." if light else "."
-    section.plots.append(Plot("sky", caption, partial(_draw_sky, path, light)))
+    section.plots.append(Plot("sky", caption, partial(_draw_sky, path, light), cost=5))
 
 
 def _draw_sky(path: str, light: str | None) -> Figure:
@@ -82,7 +82,7 @@ def _add_likeness(section: Section, tables: dict[str, Values], record: Record) -
     if counts := {label: tables[name] for name, label in labels.items() if name in tables}:
         by = " and by ".join(label.partition(" (")[0] for label in counts)
         caption = f"Galaxies in the survey and in the mock, by {by}."
-        section.plots.append(Plot("counts", caption, partial(_draw_counts, counts)))
+        section.plots.append(Plot("counts", caption, partial(_draw_counts, counts), cost=2))
     if "likeness" in tables:
         caption = (
             "The multiplicity and the velocity dispersions of friends-of-friends groups in the "
@@ -90,7 +90,8 @@ def _add_likeness(section: Section, tables: dict[str, Values], record: Record) -
             "the rms scatter of a survey of this size. Lengths that were not fitted, with open "
             "points and dashes, are a test of the mock."
         )
-        section.plots.append(Plot("likeness", caption, partial(_draw_groups, tables["likeness"])))
+        draw = partial(_draw_groups, tables["likeness"])
+        section.plots.append(Plot("likeness", caption, draw, cost=4))
 
 
 def _fit_rows(fit: Values) -> list[list[str]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from fofmpi.io.columns import SCORES
 
-Values = dict[str, np.ndarray]
+Values = Mapping[str, np.ndarray]
 Record = dict[str, Any]
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -29,6 +29,7 @@ class Plot:
     caption: str
     draw: Callable[[], Figure]
     is_detail: bool = False  # a brief report leaves it out
+    cost: float = 1.0  # roughly, the time to draw it, where one plain panel takes 1
 
 
 @dataclass
@@ -68,10 +69,10 @@ def text_of(value: Any) -> str:
 def table_in(values: Values, name: str) -> Values:
     """The columns of one of a file's tables."""
     start = f"{name}/"
-    return {key.removeprefix(start): it for key, it in values.items() if key.startswith(start)}
+    return {key.removeprefix(start): values[key] for key in values if key.startswith(start)}
 
 
-def bin_labels(table: str, values: dict[str, np.ndarray]) -> list[str]:
+def bin_labels(table: str, values: Values) -> list[str]:
     if table == "richness":
         edges = values["richness_bins"].astype(int)
         return [*map("N = {}–{}".format, edges[:-1], edges[1:] - 1), f"N ≥ {edges[-1]}"]

@@ -68,7 +68,8 @@ def add_richest(section: Section, path: str, record: Record) -> None:
     if name := _halo_mass_name(groups[0]):
         caption += f" The orange line is r200 for the {MASSES[name]} mass"
         caption += ", and its band the 68% interval." if name == "mass" else "."
-    section.plots.append(Plot("richest", caption, partial(_draw, path, record, groups[:DRAWN])))
+    draw = partial(_draw, path, record, groups[:DRAWN])
+    section.plots.append(Plot("richest", caption, draw, cost=5))
 
 
 def _halo_mass_name(group: Group) -> str | None:
@@ -136,7 +137,7 @@ def _draw_group(above: Any, below: Any, galaxies: Values, group: Group, record: 
         (member, {"marker": "o", "ms": 3, "color": COLOURS[0]}),
         (near["central"], {"marker": "*", "ms": 10, "color": "k", "clip_on": False}),
     ):
-        style = look | {"ls": "", "mew": 0, "rasterized": bool(chosen.sum() > 1000)}
+        style = look | {"ls": "", "mew": 0, "rasterized": bool(chosen.sum() > 5000)}
         above.plot(near["east"][chosen], near["north"][chosen], **style)
         below.plot(radius[chosen], near["velocity"][chosen], **style)
     below.hlines(np.array([-1, 1]) * group["sigma_v"], 0, widest, "0.3", "--", lw=0.6)

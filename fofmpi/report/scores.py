@@ -5,17 +5,15 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from fofmpi.cosmology import Cosmology
 from fofmpi.io.columns import SCORES
 from fofmpi.quality.estimates import PROBABILITY_NAMES
 from fofmpi.report import curves, views
 from fofmpi.report.contours import contour_plots
-from fofmpi.report.panel import Plot, Section, shown, table_in, with_unit
+from fofmpi.report.panel import Plot, Section, Values, shown, table_in, with_unit
 
 
-def add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any]) -> None:
+def add_sweep(section: Section, values: Values, _: dict[str, Any]) -> None:
     if "recommended/goal" in values:
         chosen = table_in(values, "recommended")
         keys = [
@@ -49,10 +47,10 @@ def add_sweep(section: Section, values: dict[str, np.ndarray], _: dict[str, Any]
     section.plots += contour_plots(values)
     if "scan_b_par" in values:
         caption = "Reliability and mass bias along b_par, at b_perp = 0.1, with jackknife errors."
-        section.plots.append(Plot("scan", caption, partial(curves.parallel_scan, values)))
+        section.plots.append(Plot("scan", caption, partial(curves.parallel_scan, values), cost=3))
 
 
-def add_metrics(section: Section, values: dict[str, np.ndarray], meta: dict[str, Any]) -> None:
+def add_metrics(section: Section, values: Values, meta: dict[str, Any]) -> None:
     rows = [
         [
             with_unit(key),
@@ -73,18 +71,18 @@ def add_metrics(section: Section, values: dict[str, np.ndarray], meta: dict[str,
             "galaxies in each tenth of it. Points on the diagonal can be taken at their word."
         )
         draw = partial(curves.reliability_diagram, values, names)
-        section.plots.append(Plot("probabilities", caption, draw))
+        section.plots.append(Plot("probabilities", caption, draw, cost=3))
     if "groups/flagged" in values:
         caption = "The flagged fraction of extracted groups of three or more, with such a parent."
         section.plots.append(Plot("flagged", caption, partial(curves.flagged_fractions, values)))
     if "example/ra" in values:
         draw = partial(views.group_among_neighbours, values, Cosmology.from_record(meta))
         section.plots.append(
-            Plot("example", "One extracted group among its true neighbours.", draw)
+            Plot("example", "One extracted group among its true neighbours.", draw, cost=2)
         )
 
 
-def add_ensemble(section: Section, values: dict[str, np.ndarray], meta: dict[str, Any]) -> None:
+def add_ensemble(section: Section, values: Values, meta: dict[str, Any]) -> None:
     labels = [label.decode() for label in values["cell/name"]]
     rows = [
         [label, shown(mean, ".4g"), shown(scatter, ".2g")]
@@ -104,11 +102,16 @@ def add_ensemble(section: Section, values: dict[str, np.ndarray], meta: dict[str
     if meta["n_realisations"] > 2:
         draw = partial(curves.correlations, values["covariance"], labels)
         section.plots.append(
-            Plot("covariance", "Correlations of the scores and the multiplicity function.", draw)
+            Plot(
+                "covariance",
+                "Correlations of the scores and the multiplicity function.",
+                draw,
+                cost=4,
+            )
         )
 
 
-def _multiplicity_plot(values: dict[str, np.ndarray], count: str, error: str, errors: str) -> Plot:
+def _multiplicity_plot(values: Values, count: str, error: str, errors: str) -> Plot:
     counts = {
         side: (values[count.format(side)], values.get(error.format(side)))
         for side in ("true", "extracted")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from fofmpi.io.result import open_ours, read, read_record
+from fofmpi.io.result import open_ours, read_record
 from fofmpi.mock.epochs import describe_snapshots
 from fofmpi.report.catalogue import add_catalogue
 from fofmpi.report.check import add_check
@@ -13,6 +13,7 @@ from fofmpi.report.mock import add_mock
 from fofmpi.report.opening import kind_of, short_names
 from fofmpi.report.panel import METHOD_NAMES, Record, Section
 from fofmpi.report.scores import add_ensemble, add_metrics, add_sweep
+from fofmpi.report.stored import StoredValues
 from fofmpi.survey.selection import describe_correction
 
 _TITLES = {
@@ -94,8 +95,7 @@ def _describe(path: str, record: Record) -> Section:
     if kind in _BY_PATH:
         _BY_PATH[kind](section, path, record)
     elif kind in _BY_VALUES:
-        values = {name: it.values for name, it in read(path).datasets.items()}
-        _BY_VALUES[kind](section, values, record)
+        _BY_VALUES[kind](section, StoredValues(path), record)
     if "command" in record:
         section.facts.append(("command", record["command"]))
     return section

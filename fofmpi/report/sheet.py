@@ -70,7 +70,8 @@ class Sheet:
             self.text(x, y, label, **alignment)
 
     def text(self, x: float, y: float, text: str, **look: Any) -> None:
-        self._figure.text(x, y, text, transform=self._axis.transData, **{"ha": "center"} | look)
+        look.setdefault("ha", "center")
+        self._figure.text(x, y, text, transform=self._axis.transData, **look)
 
     def line(self, places: np.ndarray, pen: str) -> None:
         self._paths[pen].append(Path(places))

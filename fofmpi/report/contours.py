@@ -15,13 +15,13 @@ from matplotlib.transforms import Bbox
 from fofmpi.presets import PRESETS
 from fofmpi.quality.recommend import least_misplaced
 from fofmpi.report.isolines import draw_isolines
-from fofmpi.report.layout import round_log_values
+from fofmpi.report.layout import round_log_values, widest
 from fofmpi.report.panel import B_PAR, B_PERP, Plot, Values, bin_labels, table_in
 from fofmpi.report.sheet import POINT, Sheet
 
-# In inches: the margins, a map's size, and the step from one map to the next.
-_LEFT, _BELOW, _PANEL, _PITCH = 0.65, 0.5, (2.35, 1.8), (2.48, 2.1)
-_MOST_TICKS = 7
+# In inches: the lower margin, a map's size, and the step from one map to the next.
+_BELOW, _PANEL, _PITCH = 0.5, (2.35, 1.8), (2.48, 2.1)
+_MOST_TICKS = 5, 7  # across a map, and up it
 _PIXELS = 150  # along a map, at least
 _LETTERS = {
     "H": "huchra82",
@@ -102,10 +102,10 @@ def contour_plots(values: Values) -> Iterator[Plot]:
 
 
 def _draw_misplaced(values: Values, least: dict[str, float]) -> Figure:
-    sheet, box = Sheet(5.2, 4), Bbox.from_extents(_LEFT, _BELOW, 4.2, 3.85)
+    plane = _Plane(values)
+    sheet, box = Sheet(5.2, 4), Bbox.from_extents(plane.left, _BELOW, 4.3, 3.85)
     # The valley is shallow, so the contours start just above its floor and spread out.
     levels = np.unique((least["misplaced"] + np.array([0.01, 0.03, 0.06, 0.12, 0.25])).round(2))
-    plane = _Plane(values)
     _panel(sheet, box, plane, values["overall/misplaced"].T, "misplaced", levels)
     _mark_lengths(sheet, [box], plane)
     ring = box.p0 + box.size * plane.shares([least["b_perp"], least["b_par"]])
@@ -115,19 +115,18 @@ def _draw_misplaced(values: Values, least: dict[str, float]) -> Figure:
 
 
 def _draw(values: Values, columns: list[tuple[str, str]]) -> Figure:
-    bins = len(bin_labels(columns[0][0], values))
+    plane, bins = _Plane(values), len(bin_labels(columns[0][0], values))
     by_rows = len(columns) > 2  # else the figure would be tall and thin
     rows, across = (bins, len(columns)) if by_rows else (len(columns), bins)
-    right, above = (0.05, 0.6) if by_rows else (0.85, 0)
-    sheet = Sheet(_LEFT + across * _PITCH[0] + right, _BELOW + rows * _PITCH[1] + above)
+    right, above = (0.1, 0.6) if by_rows else (0.85, 0)
+    sheet = Sheet(plane.left + across * _PITCH[0] + right, _BELOW + rows * _PITCH[1] + above)
     boxes = [
         [
-            Bbox.from_bounds(_LEFT + column * _PITCH[0], _BELOW + row * _PITCH[1], *_PANEL)
+            Bbox.from_bounds(plane.left + column * _PITCH[0], _BELOW + row * _PITCH[1], *_PANEL)
             for column in range(across)
         ]
         for row in reversed(range(rows))
     ]
-    plane = _Plane(values)
     series = zip(*boxes, strict=True) if by_rows else boxes
     for panels, (table, key) in zip(series, columns, strict=True):
         _, _, low, high = _LOOKS[key]
@@ -149,9 +148,12 @@ class _Plane:
         self._low, self._high = np.log([it[[0, -1]] for it in edges]).T
         self.centres = [self._along(side, it) for side, it in enumerate(lengths)]
         self.cells = [_cell_of_pixels(self._along(side, it)) for side, it in enumerate(edges)]
-        ticks = [round_log_values(it[0], it[-1], _MOST_TICKS) for it in edges]
+        ticks = [
+            round_log_values(it[0], it[-1], _MOST_TICKS[side]) for side, it in enumerate(edges)
+        ]
         self.ticks = [self._along(side, it) for side, it in enumerate(ticks)]
         self.tick_labels = [[f"{value:g}" for value in it] for it in ticks]
+        self.left = 0.42 + widest(self.tick_labels[1], 9)  # the margin, in inches
         self.letters = {letter: self.shares(PRESETS[it][:2]) for letter, it in _LETTERS.items()}
         best = table_in(values, "recommended")
         self.goals = {
@@ -177,7 +179,7 @@ def _panel(
     sheet.image(box, shades[plane.cells[1]][:, plane.cells[0]])
     centres = [box.p0[side] + box.size[side] * it for side, it in enumerate(plane.centres)]
     draw_isolines(sheet, box, centres, scores, levels, box.p0 + box.size * plane.marked)
-    is_lowest, is_leftmost = box.y0 == _BELOW, box.x0 == _LEFT
+    is_lowest, is_leftmost = box.y0 == _BELOW, box.x0 == plane.left
     sheet.ticks(box, "bottom", plane.ticks[0], plane.tick_labels[0] if is_lowest else [])
     sheet.ticks(box, "left", plane.ticks[1], plane.tick_labels[1] if is_leftmost else [])
     if is_lowest:

@@ -18,7 +18,7 @@ def parallel_scan(values: Values) -> Figure:
         ("richness", "mass_bias", "mass bias (dex)"),
     ]
     wanted = [it for it in wanted if f"scan_{it[0]}/{it[1]}" in values]
-    figure, axes = grid(1, len(wanted), 3.6 * len(wanted), 3.3)
+    figure, axes = grid(1, len(wanted), 3.7 * len(wanted), 3.3)
     for axis, (table, key, title) in zip(axes[0], wanted, strict=True):
         scores, errors = (values[f"scan_{table}/{key}{end}"].T for end in ("", "_error"))
         for score, error, label, colour, line in zip(

@@ -20,13 +20,13 @@ _SHARED_GAP = 0.15  # inches, between panels with no labels between them
 
 @dataclass(frozen=True)
 class Margins:
-    """In inches. Beside a panel, there is room for a label and for ticks such as −0.025."""
+    """In inches. Beside a panel, there is room for a label and for ticks such as −0.0125."""
 
-    left: float = 0.8
+    left: float = 0.9
     right: float = 0.2
     bottom: float = 0.5
     top: float = 0.2
-    across: float = 0.85
+    across: float = 0.95
     down: float = 0.55
 
 

@@ -18,11 +18,13 @@ from fofmpi.report.panel import Values
 
 MOST_POINTS = 150_000
 _MOST_MARKERS = 2000  # more dots than this are an image
+_THINNEST = 18  # width over height, of a slice that has room for three ticks
 _SHADES = 24
 # Less its palest yellow, which is lost on white.
 _COLOURS = ListedColormap(mpl.colormaps["viridis"](np.linspace(0.88, 0, 256)))
 _WIDTH, _TALLEST = 9.6, 4.2  # inches: of the figure, and of a panel
-_LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 1.0, 0.5, 0.3
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.9, 1.15, 0.5, 0.3
+_TITLE, _TICK_SPACING = 2.2, 0.6  # inches: the least room for a panel, and for a tick's label
 
 
 def offsets(ra: np.ndarray, dec: np.ndarray, centre_ra: float, centre_dec: float) -> np.ndarray:
@@ -63,7 +65,7 @@ def sky_and_cone(galaxies: Values, colour: np.ndarray, label: str, rising: bool 
     _dots(cone, in_slice, shade[inside], areas[1] / 2)
     if label:
         height = figure.get_figheight()
-        bar = figure.add_axes((1 - 0.8 / _WIDTH, 0.5 / height, 0.012, 1 - 0.8 / height))
+        bar = figure.add_axes((1 - 0.98 / _WIDTH, 0.5 / height, 0.012, 1 - 0.8 / height))
         colours = _COLOURS if rising else _COLOURS.reversed()
         figure.colorbar(ScalarMappable(scale, colours), bar, label=label)
     return figure
@@ -136,8 +138,9 @@ def _slice(axis: Any, ra: np.ndarray, dec: np.ndarray, z: np.ndarray) -> tuple[n
     rim = np.r_[0, turn * deepest * np.exp(1j * np.linspace(-1, 1, 100) * angle.max()), 0]
     axis.plot(rim.real, rim.imag, "k", lw=0.6)
     _frame(axis, rim, 1e-4)
-    axis.locator_params(axis="x", nbins=int(np.clip(4 * _shape(axis), 3, 6)))
     axis.locator_params(axis="y", nbins=int(np.clip(10 / _shape(axis), 2, 6)))
+    if _shape(axis) > _THINNEST:
+        axis.set_yticks([0])
     title = f"a slice from Dec {dec[inside].min():.1f}° to {dec[inside].max():.1f}°"
     axis.set(xlabel=labels[0], ylabel=labels[1], title=title.replace("-", "−"))
     return inside, turn * z[inside] * np.exp(1j * angle)
@@ -157,9 +160,12 @@ def _arrange(figure: Figure, axes: list[Any]) -> np.ndarray:
         lefts = _LEFT + (room - heights * shapes) / 2
         bottoms = [heights[1] + 2 * _BELOW + _ABOVE, _BELOW]
     else:
-        heights = np.full(2, min((room - _LEFT) / shapes.sum(), _TALLEST))
-        start = (room + _LEFT - heights[0] * shapes.sum()) / 2
-        lefts, bottoms = start + np.array([0, heights[0] * shapes[0] + _LEFT]), [_BELOW] * 2
+        free = room - _LEFT
+        tallest = min(free / shapes.sum(), (free - _TITLE) / shapes.max(), _TALLEST)
+        slots = np.maximum(tallest * shapes, _TITLE)
+        starts = _LEFT + (free - slots.sum()) / 2 + np.array([0, slots[0] + _LEFT])
+        heights, bottoms = np.full(2, tallest), [_BELOW] * 2
+        lefts = starts + (slots - tallest * shapes) / 2
     total = bottoms[0] + heights[0] + _ABOVE
     figure.set_figheight(total)
     for axis, left, bottom, height, shape in zip(
@@ -167,4 +173,6 @@ def _arrange(figure: Figure, axes: list[Any]) -> np.ndarray:
     ):
         axis.set_position((left / _WIDTH, bottom / total, height * shape / _WIDTH, height / total))
         fix_x_label(axis)
+        bins = int(np.clip(height * shape / _TICK_SPACING, 1, 8))
+        axis.locator_params(axis="x", nbins=bins, min_n_ticks=min(bins, 2))
     return heights**2 * shapes

@@ -104,7 +104,9 @@ def _cells(group: Group) -> dict[str, str]:
 def _draw(path: str, record: Record, groups: list[Group]) -> Figure:
     with open_ours(path) as file:
         galaxies = {it: file["galaxies"][it][:] for it in ("ra", "dec", "z", "group_id", "rank")}
-    figure, axes = grid(2, len(groups), 2.75 * len(groups) + 0.1, 5.3, Margins(top=0.8))
+    figure, axes = grid(
+        2, len(groups), 2.75 * len(groups) + 0.1, 5.3, Margins(left=0.75, top=0.8, across=0.8)
+    )
     for (above, below), group in zip(axes.T, groups, strict=True):
         _draw_group(above, below, galaxies, group, record)
     return figure

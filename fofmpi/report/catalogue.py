@@ -19,7 +19,7 @@ LEAST_FOR_DISPERSION = 5  # members
 
 def add_catalogue(section: Section, path: str, record: Record) -> None:
     caption = "The sample on the sky and in a slice, coloured by richness."
-    section.plots.append(Plot("sky", caption, partial(_draw_sky, path), cost=5))
+    section.plots.append(Plot("sky", caption, partial(_draw_sky, path), cost=4.5))
     with open_ours(path) as file:
         if len(members := file["groups/n_members"][:]) == 0:
             return
@@ -34,7 +34,7 @@ def add_catalogue(section: Section, path: str, record: Record) -> None:
             + f" masses use the dispersion, so their trend is no independent test. {clouds.KEY}"
         )
         draw = partial(_draw_dispersions, path, record, names)
-        section.plots.append(Plot("dispersion", caption, draw, cost=3))
+        section.plots.append(Plot("dispersion", caption, draw, cost=2))
     add_richest(section, path, record)
 
 

@@ -21,7 +21,6 @@ from fofmpi.report.sheet import POINT, Sheet
 
 # In inches: the lower margin, a map's size, and the step from one map to the next.
 _BELOW, _PANEL, _PITCH = 0.5, (2.35, 1.8), (2.48, 2.1)
-_MOST_TICKS = 5, 7  # across a map, and up it
 _PIXELS = 150  # along a map, at least
 _LETTERS = {
     "H": "huchra82",
@@ -148,9 +147,9 @@ class _Plane:
         self._low, self._high = np.log([it[[0, -1]] for it in edges]).T
         self.centres = [self._along(side, it) for side, it in enumerate(lengths)]
         self.cells = [_cell_of_pixels(self._along(side, it)) for side, it in enumerate(edges)]
-        ticks = [
-            round_log_values(it[0], it[-1], _MOST_TICKS[side]) for side, it in enumerate(edges)
-        ]
+        (left, right), (bottom, top) = (it[[0, -1]] for it in edges)
+        right *= (left / right) ** 0.06  # a label at the very edge would meet the next map's
+        ticks = round_log_values(left, right, 5), round_log_values(bottom, top, 7)
         self.ticks = [self._along(side, it) for side, it in enumerate(ticks)]
         self.tick_labels = [[f"{value:g}" for value in it] for it in ticks]
         self.left = 0.42 + widest(self.tick_labels[1], 9)  # the margin, in inches

@@ -20,6 +20,7 @@ def parallel_scan(values: Values) -> Figure:
     wanted = [it for it in wanted if f"scan_{it[0]}/{it[1]}" in values]
     figure, axes = grid(1, len(wanted), 3.7 * len(wanted), 3.3)
     for axis, (table, key, title) in zip(axes[0], wanted, strict=True):
+        axis.set(xscale="log", xlabel=B_PAR, ylabel=title)
         scores, errors = (values[f"scan_{table}/{key}{end}"].T for end in ("", "_error"))
         for score, error, label, colour, line in zip(
             scores, errors, bin_labels(table, values), COLOURS, LINES, strict=False
@@ -28,7 +29,6 @@ def parallel_scan(values: Values) -> Figure:
             axis.fill_between(
                 values["scan_b_par"], score - error, score + error, color=colour, alpha=0.2, lw=0
             )
-        axis.set(xscale="log", xlabel=B_PAR, ylabel=title)
         plain_log_ticks(axis.xaxis)
         axis.legend(frameon=False)
     return figure
@@ -74,6 +74,7 @@ def reliability_diagram(values: Values, names: list[str]) -> Figure:
 def recovered_multiplicity(edges: np.ndarray, counts: dict[str, tuple[np.ndarray, Any]]) -> Figure:
     """`counts` holds numbers and their errors by label. The last, open bin is not drawn."""
     figure, ((axis,),) = grid(1, 1, 5, 3.5)
+    axis.set(xscale="log", xlabel="members, N", ylabel="groups for each N")
     centres, widths = np.sqrt(edges[:-1] * (edges[1:] - 1)), np.diff(edges)
     for (label, (count, error)), colour, mark in zip(
         counts.items(), COLOURS, ("o-", "s--"), strict=False
@@ -88,7 +89,6 @@ def recovered_multiplicity(edges: np.ndarray, counts: dict[str, tuple[np.ndarray
             ms=4,
             label=label,
         )
-    axis.set(xscale="log", xlabel="members, N", ylabel="groups for each N")
     plain_log_ticks(axis.xaxis)
     if any(count[:-1].any() for count, _ in counts.values()):
         log_y_axis(axis)

@@ -52,7 +52,7 @@ def add_mock(section: Section, path: str, record: Record) -> None:
         _add_likeness(section, tables, record)
     caption = "The mock on the sky and in a slice"
     caption += f", coloured by {_LIGHTS[light].partition(' (')[0]}." if light else "."
-    section.plots.append(Plot("sky", caption, partial(_draw_sky, path, light), cost=5))
+    section.plots.append(Plot("sky", caption, partial(_draw_sky, path, light), cost=4.5))
 
 
 def _draw_sky(path: str, light: str | None) -> Figure:

@@ -21,12 +21,12 @@ _STYLE: Any = {
     "axes.titlesize": 9,
     "axes.titley": 1.0,  # else each drawing measures all that a title might run into
     "legend.fontsize": 8,
-    "text.hinting": "no_hinting",
-    "mathtext.default": "regular",
+    "text.hinting": "no_hinting",  # quicker, and of no use at these resolutions
+    "mathtext.default": "regular",  # subscripts then need no second font
     "pdf.fonttype": 42,  # some journals refuse Type 3
     "pdf.compression": 1,
     "figure.facecolor": "white",
-    "image.composite_image": False,
+    "image.composite_image": False,  # else a PDF resamples all the maps into one image
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "savefig.bbox": "standard",

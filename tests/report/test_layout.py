@@ -115,6 +115,11 @@ def scan(spread):
     return curves.parallel_scan(values)
 
 
+def multiplicity(counts):
+    edges = np.array([2, 3, 100, 5000])
+    return curves.recovered_multiplicity(edges, {"true": (np.array(counts), None)})
+
+
 def probabilities():
     names, tenths = ["p_satellite", "p_member"], np.arange(10) / 10
     columns = {"stated": tenths, "observed": tenths, "n_galaxies": 10 ** (8 * tenths)}
@@ -142,6 +147,10 @@ def sky(width, height, dec, z):
 FIGURES = {
     "scan": partial(scan, 1),
     "flat scan": partial(scan, 0.015),
+    "unscored scan": partial(scan, np.nan),
+    "no groups": partial(multiplicity, [0, 0, 0, 0]),
+    "one group": partial(multiplicity, [0, 1, 0, 0]),
+    "many groups": partial(multiplicity, [10**8, 10**5, 1, 0]),
     "probabilities": probabilities,
     "correlations": correlations,
     "two methods": partial(methods, 2, SCORES),

@@ -102,7 +102,7 @@ def contour_plots(values: Values) -> Iterator[Plot]:
 
 def _draw_misplaced(values: Values, least: dict[str, float]) -> Figure:
     plane = _Plane(values)
-    sheet, box = Sheet(5.2, 4), Bbox.from_extents(plane.left, _BELOW, 4.3, 3.85)
+    sheet, box = Sheet(5.2, 4), Bbox.from_extents(plane.left, _BELOW, 4.25, 3.85)
     # The valley is shallow, so the contours start just above its floor and spread out.
     levels = np.unique((least["misplaced"] + np.array([0.01, 0.03, 0.06, 0.12, 0.25])).round(2))
     _panel(sheet, box, plane, values["overall/misplaced"].T, "misplaced", levels)

@@ -24,7 +24,7 @@ _SHADES = 24
 _COLOURS = ListedColormap(mpl.colormaps["viridis"](np.linspace(0.88, 0, 256)))
 _WIDTH, _TALLEST = 9.6, 4.2  # inches: of the figure, and of a panel
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.9, 1.15, 0.5, 0.3
-_TITLE, _TICK_SPACING = 2.2, 0.6  # inches: the least room for a panel, and for a tick's label
+_TITLE, _TICK_SPACING = 2.2, 0.52  # inches: the least room for a panel, and for a tick's label
 
 
 def offsets(ra: np.ndarray, dec: np.ndarray, centre_ra: float, centre_dec: float) -> np.ndarray:
@@ -174,5 +174,5 @@ def _arrange(figure: Figure, axes: list[Any]) -> np.ndarray:
         axis.set_position((left / _WIDTH, bottom / total, height * shape / _WIDTH, height / total))
         fix_x_label(axis)
         bins = int(np.clip(height * shape / _TICK_SPACING, 1, 8))
-        axis.locator_params(axis="x", nbins=bins, min_n_ticks=min(bins, 2))
+        axis.locator_params(axis="x", nbins=bins, min_n_ticks=min(bins, 2), steps=[1, 2, 3, 5])
     return heights**2 * shapes

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import os
 import re
 from pathlib import Path
 from typing import Any
-
-import matplotlib as mpl
 
 from fofmpi.errors import InputError
 from fofmpi.io.claim import make_folder, whole_file
@@ -16,7 +13,8 @@ from fofmpi.io.job import start_job
 from fofmpi.io.result import input_paths
 from fofmpi.report.opening import summarise
 from fofmpi.report.page import figure_name, render
-from fofmpi.report.panel import STYLE, Plot
+from fofmpi.report.panel import Plot
+from fofmpi.report.saving import png_and_pdf
 from fofmpi.report.sections import describe_files, read_records
 
 _OUR_FIGURE = re.compile(r'href="figures/(\d+-[a-z-]+\.(?:png|pdf))"')
@@ -50,7 +48,7 @@ def make_report(
             figure_name(n, plot): plot for n, it in enumerate(sections, 1) for plot in it.plots
         }
         with job.progress.stage("draw"):
-            mine = list(plots)[job.world.rank :: job.world.size]
+            mine = _shares(plots, job.world.size)[job.world.rank]
             drawn = job.world.gather_on_root({name: _draw(plots[name]) for name in mine})
         if job.world.is_root:
             images = {name: formats for part in drawn for name, formats in part.items()}
@@ -77,14 +75,16 @@ def _older_figures(page: Path, overwrite: bool) -> list[str]:
     return _OUR_FIGURE.findall(page.read_text(encoding="utf-8", errors="replace"))
 
 
+def _shares(plots: dict[str, Plot], ranks: int) -> list[list[str]]:
+    """The costliest first, each to the rank that has least to do."""
+    shares: list[list[str]] = [[] for _ in range(ranks)]
+    loads = [0.0] * ranks
+    for name in sorted(plots, key=lambda it: -plots[it].cost):
+        idlest = loads.index(min(loads))
+        shares[idlest].append(name)
+        loads[idlest] += plots[name].cost
+    return shares
+
+
 def _draw(plot: Plot) -> dict[str, bytes]:
-    formats = {}
-    with mpl.rc_context(STYLE):
-        figure = plot.draw()
-        for suffix, dots in (("png", 150), ("pdf", 250)):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=suffix, dpi=dots)
-            # Any engine, even "none", makes savefig draw twice.
-            figure.set_layout_engine(None)
-            formats[suffix] = buffer.getvalue()
-    return formats
+    return png_and_pdf(plot.draw)

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from fofmpi.io.result import open_ours
 from fofmpi.report import clouds, maps
 from fofmpi.report.abundance import abundance_plot, universe_of
-from fofmpi.report.panel import COLOURS, MASSES, Plot, Record, Section, fixed_grid, log10
+from fofmpi.report.layout import grid
+from fofmpi.report.panel import COLOURS, MASSES, Plot, Record, Section, log10
 from fofmpi.report.richest import add_richest
 
 LEAST_FOR_DISPERSION = 5  # members
@@ -18,7 +19,7 @@ LEAST_FOR_DISPERSION = 5  # members
 
 def add_catalogue(section: Section, path: str, record: Record) -> None:
     caption = "The sample on the sky and in a slice, coloured by richness."
-    section.plots.append(Plot("sky", caption, partial(_draw_sky, path)))
+    section.plots.append(Plot("sky", caption, partial(_draw_sky, path), cost=4.5))
     with open_ours(path) as file:
         if len(members := file["groups/n_members"][:]) == 0:
             return
@@ -33,7 +34,7 @@ def add_catalogue(section: Section, path: str, record: Record) -> None:
             + f" masses use the dispersion, so their trend is no independent test. {clouds.KEY}"
         )
         draw = partial(_draw_dispersions, path, record, names)
-        section.plots.append(Plot("dispersion", caption, draw))
+        section.plots.append(Plot("dispersion", caption, draw, cost=2))
     add_richest(section, path, record)
 
 
@@ -57,7 +58,7 @@ def _draw_dispersions(path: str, record: Record, names: list[str]) -> Figure:
     with open_ours(path) as file:
         rich = file["groups/n_members"][:] >= LEAST_FOR_DISPERSION
         groups = {name: file["groups"][name][:][rich] for name in ("z", "sigma_gapper", *names)}
-    figure, (axes,) = fixed_grid(1, len(names), min(4.8 * len(names), 11), 3.8, top=0.15)
+    figure, (axes,) = grid(1, len(names), min(4.8 * len(names), 11), 3.8)
     log_sigma, z = log10(groups["sigma_gapper"]), np.median(groups["z"])
     every_mass = log10([groups[name] for name in names])
     limits = [clouds.span(it[np.isfinite(it)], 0.1) for it in (log_sigma, every_mass)]

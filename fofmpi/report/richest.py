@@ -14,6 +14,7 @@ from fofmpi import sky
 from fofmpi.constants import LIGHT_SPEED
 from fofmpi.io.result import open_ours
 from fofmpi.report.abundance import universe_of
+from fofmpi.report.layout import Margins, grid
 from fofmpi.report.maps import offsets
 from fofmpi.report.panel import (
     COLOURS,
@@ -22,7 +23,6 @@ from fofmpi.report.panel import (
     Record,
     Section,
     Values,
-    fixed_grid,
     log10,
     shown,
     text_of,
@@ -68,7 +68,8 @@ def add_richest(section: Section, path: str, record: Record) -> None:
     if name := _halo_mass_name(groups[0]):
         caption += f" The orange line is r200 for the {MASSES[name]} mass"
         caption += ", and its band the 68% interval." if name == "mass" else "."
-    section.plots.append(Plot("richest", caption, partial(_draw, path, record, groups[:DRAWN])))
+    draw = partial(_draw, path, record, groups[:DRAWN])
+    section.plots.append(Plot("richest", caption, draw, cost=5))
 
 
 def _halo_mass_name(group: Group) -> str | None:
@@ -103,7 +104,9 @@ def _cells(group: Group) -> dict[str, str]:
 def _draw(path: str, record: Record, groups: list[Group]) -> Figure:
     with open_ours(path) as file:
         galaxies = {it: file["galaxies"][it][:] for it in ("ra", "dec", "z", "group_id", "rank")}
-    figure, axes = fixed_grid(2, len(groups), 2.75 * len(groups) + 0.1, 5.3, top=0.8)
+    figure, axes = grid(
+        2, len(groups), 2.75 * len(groups) + 0.1, 5.3, Margins(left=0.75, top=0.8, across=0.8)
+    )
     for (above, below), group in zip(axes.T, groups, strict=True):
         _draw_group(above, below, galaxies, group, record)
     return figure
@@ -136,7 +139,7 @@ def _draw_group(above: Any, below: Any, galaxies: Values, group: Group, record: 
         (member, {"marker": "o", "ms": 3, "color": COLOURS[0]}),
         (near["central"], {"marker": "*", "ms": 10, "color": "k", "clip_on": False}),
     ):
-        style = look | {"ls": "", "mew": 0, "rasterized": bool(chosen.sum() > 1000)}
+        style = look | {"ls": "", "mew": 0, "rasterized": bool(chosen.sum() > 5000)}
         above.plot(near["east"][chosen], near["north"][chosen], **style)
         below.plot(radius[chosen], near["velocity"][chosen], **style)
     below.hlines(np.array([-1, 1]) * group["sigma_v"], 0, widest, "0.3", "--", lw=0.6)

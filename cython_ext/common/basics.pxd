@@ -12,6 +12,7 @@ cdef extern from "trig.h" nogil:
     double angle_of_chord(double chord) noexcept
     void all_sky_angles(const double *x, const double *y, const double *z, Py_ssize_t count,
                         double *ra, double *dec) noexcept
-    void all_angles_of_chords(double *chords, Py_ssize_t count) noexcept
+    void degrees_beyond(const double *squares, const double *radii, Py_ssize_t count,
+                        double *beyond) noexcept
     void unit_vectors(const double *ra, const double *dec, Py_ssize_t count,
                       double *x, double *y, double *z) noexcept

@@ -15,13 +15,21 @@ ALWAYS_INLINE double curve_at(const Curve *curve, double x) {
     x *= curve->steps_per_unit;
     double last = curve->steps - 1, above_zero = x > 0 ? x : 0;
     int step = above_zero < last ? above_zero : last;
-    const double *cubic = curve->cubics + 4 * step;
+    const double *c = curve->cubics;
     x -= step;
-    return cubic[0] + x * (cubic[1] + x * (cubic[2] + x * cubic[3]));
+    return c[4 * step] + x * (c[4 * step + 1] + x * (c[4 * step + 2] + x * c[4 * step + 3]));
 }
 
 ALWAYS_INLINE double distance_at(const Curve *curve, double z) {
     return curve_at(curve, z / (1 + z));
 }
+
+ALWAYS_INLINE void all_distances_body(Curve curve, const double *z, ptrdiff_t count,
+                                      double *distance) {
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) distance[i] = distance_at(&curve, z[i]);
+}
+
+DISPATCHED(all_distances, (Curve curve, const double *z, ptrdiff_t count, double *distance),
+           (curve, z, count, distance))
 
 #endif

@@ -6,6 +6,7 @@ cdef extern from "curve.h" nogil:
 
     double curve_at(const Curve *curve, double x) noexcept
     double distance_at(const Curve *curve, double z) noexcept
+    void all_distances(Curve curve, const double *z, Py_ssize_t count, double *distance) noexcept
 
 
 cdef inline Curve view_curve(table) except *:

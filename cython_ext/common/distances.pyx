@@ -1,16 +1,13 @@
 """Look up the tables that relate redshift and distance."""
 import numpy as np
 
-from curve cimport Curve, curve_at, distance_at, view_curve
+from curve cimport Curve, all_distances, curve_at, view_curve
 
 
 def distances(table, const double[::1] z):
-    cdef Curve curve = view_curve(table)
     result = np.empty(z.shape[0])
     cdef double[::1] distance = result
-    cdef Py_ssize_t i
-    for i in range(z.shape[0]):
-        distance[i] = distance_at(&curve, z[i])
+    all_distances(view_curve(table), &z[0], z.shape[0], &distance[0])
     return result
 
 

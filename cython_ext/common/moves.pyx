@@ -7,6 +7,11 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
+from basics cimport prefetch
+
+cdef enum:
+    LOOK_AHEAD = 64
+
 
 def order_by_rank(const int32_t[::1] owner, const int32_t[:, ::1] ghosts, int ranks):
     """Return the order, with rows rising for each rank, and its counts. An owner of -1 is none."""
@@ -31,6 +36,18 @@ def order_by_rank(const int32_t[::1] owner, const int32_t[:, ::1] ghosts, int ra
             cursor[ghosts[k, 1]] += 1
             k += 1
     return result, counts
+
+
+def take_rows(rows, const int32_t[::1] index):
+    """As `rows[index]` in int64, of int32 or int64, with no temporary array."""
+    cdef const int32_t[::1] words = rows.view(np.int32)
+    cdef Py_ssize_t i, count = index.shape[0], width = rows.itemsize // 4
+    result = np.empty(count, np.int64)
+    cdef int64_t[::1] taken = result
+    for i in range(count):
+        prefetch(&words[width * index[min(i + LOOK_AHEAD, count - 1)]])
+        taken[i] = words[index[i]] if width == 1 else (<const int64_t *>&words[0])[index[i]]
+    return result
 
 
 cdef inline void copy_rows(uint8_t *column, uint8_t *packed, const int32_t *order,

@@ -1,10 +1,12 @@
 """Distances to an edge, through a table of the disc that is nearest each cell of the sky."""
 import numpy as np
 
-from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
-from basics cimport all_angles_of_chords, unit_vectors
+from basics cimport degrees_beyond, unit_vectors
+
+cdef enum:
+    BATCH = 512
 
 
 def cells(const double[::1] ra, const double[::1] dec, double size):
@@ -47,15 +49,19 @@ def look_up(const int64_t[::1] cell, int64_t[:, ::1] table):
 def distances(const double[::1] ra, const double[::1] dec, const int64_t[::1] slots,
               const int64_t[:, ::1] table, const double[:, ::1] discs):
     """Degrees beyond each direction's disc, which is a unit vector and a radius."""
-    work = np.empty((4, ra.shape[0]))
-    cdef double[:, ::1] at = work
+    result = np.empty(ra.shape[0])
+    cdef double[::1] beyond = result
+    cdef double x[BATCH]
+    cdef double y[BATCH]
+    cdef double z[BATCH]
     cdef const double *disc
-    cdef Py_ssize_t i
-    unit_vectors(&ra[0], &dec[0], ra.shape[0], &at[0, 0], &at[1, 0], &at[2, 0])
-    for i in range(ra.shape[0]):
-        disc = &discs[table[slots[i], 1], 0]
-        at[0, i] = sqrt((at[0, i] - disc[0]) ** 2 + (at[1, i] - disc[1]) ** 2
-                        + (at[2, i] - disc[2]) ** 2)
-        at[3, i] = disc[3]
-    all_angles_of_chords(&at[0, 0], ra.shape[0])
-    return np.maximum(work[0] - work[3], 0)
+    cdef Py_ssize_t first, i, count
+    for first in range(0, ra.shape[0], BATCH):
+        count = min(BATCH, ra.shape[0] - first)
+        unit_vectors(&ra[first], &dec[first], count, x, y, z)
+        for i in range(count):
+            disc = &discs[table[slots[first + i], 1], 0]
+            x[i] = (x[i] - disc[0]) ** 2 + (y[i] - disc[1]) ** 2 + (z[i] - disc[2]) ** 2
+            y[i] = disc[3]
+        degrees_beyond(x, y, count, &beyond[first])
+    return result

@@ -101,12 +101,18 @@ ALWAYS_INLINE double degrees_of_chord(double chord) {
     return 2 * atan2_degrees(chord, sqrt(fabs(4 - chord * chord)));
 }
 
-/* In place. */
-ALWAYS_INLINE void all_angles_of_chords_body(double *chords, ptrdiff_t count) {
-    for (ptrdiff_t i = 0; i < count; i++) chords[i] = degrees_of_chord(chords[i]);
+/* From squared chords and radii to the degrees by which each angle exceeds its radius, or 0. */
+ALWAYS_INLINE void degrees_beyond_body(const double *squares, const double *radii, ptrdiff_t count,
+                                       double *beyond) {
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) {
+        double excess = degrees_of_chord(sqrt(squares[i])) - radii[i];
+        beyond[i] = zero_unless(!(excess < 0), excess);
+    }
 }
 
-DISPATCHED(all_angles_of_chords, (double *chords, ptrdiff_t count), (chords, count))
+DISPATCHED(degrees_beyond,
+           (const double *squares, const double *radii, ptrdiff_t count, double *beyond),
+           (squares, radii, count, beyond))
 
 ALWAYS_INLINE void unit_vectors_body(const double *restrict ra, const double *restrict dec,
                                      ptrdiff_t count, double *restrict x, double *restrict y,

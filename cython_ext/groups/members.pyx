@@ -63,13 +63,3 @@ def members_under(const int32_t[::1] root, const int32_t[::1] roots):
     for i in range(root.shape[0]):
         is_chosen[i] = marks[root[i] >> 3] >> (root[i] & 7) & 1
     return np.flatnonzero(chosen.view(bool))
-
-
-def rows_of_roots(const int32_t[::1] root, const int64_t[::1] rows):
-    cdef Py_ssize_t i, count = root.shape[0]
-    labels = np.empty(count, np.int64)
-    cdef int64_t[::1] label = labels
-    for i in range(count):
-        prefetch(&rows[root[min(i + 2 * LOOK_AHEAD, count - 1)]])
-        label[i] = rows[root[i]]
-    return labels

@@ -80,7 +80,8 @@ cdef class StripLinker(StripSearch):
         for k in range(count):
             bits = hits[k].perhaps & ~hits[k].sure
             while bits:
-                i, j = a.first_slot + hits[k].galaxy, b.first_slot + hits[k].start + lowest_bit(bits)
+                i = a.first_slot + hits[k].galaxy
+                j = b.first_slot + hits[k].start + lowest_bit(bits)
                 bits &= bits - 1
                 if (find_root(parent, i) != find_root(parent, j)
                         and are_friends(&self.galaxies, self.rows[i], self.rows[j])):

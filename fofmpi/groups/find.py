@@ -13,7 +13,7 @@ from fofmpi.groups.calibration import Calibration
 from fofmpi.groups.census import Census, balance
 from fofmpi.groups.edges import EdgeOptions, edge_columns, near_redshift_limit
 from fofmpi.groups.lengths import resolve_lengths
-from fofmpi.groups.linking import Linked, link_domain, split_sky
+from fofmpi.groups.linking import link_domain, split_sky
 from fofmpi.groups.options import CatalogueOptions, FindOptions
 from fofmpi.groups.positions import Positions
 from fofmpi.groups.properties import Measuring, Recipe

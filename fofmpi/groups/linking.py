@@ -12,7 +12,7 @@ from fofmpi.errors import InputError
 from fofmpi.groups.local import link_locally
 from fofmpi.groups.positions import Positions
 from fofmpi.io.arrays import plain_numbers
-from fofmpi.kernels.members import members_under, rows_of_roots
+from fofmpi.kernels.members import members_under
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.merge import Merger
 from fofmpi.parallel.world import World, enter
@@ -39,9 +39,7 @@ class Linked:
     @cached_property
     def labels(self) -> np.ndarray:
         """For each galaxy, the lowest input row of its whole group."""
-        if self.domain.route.in_place:  # indices are rows
-            return self.root.astype(np.int64)
-        labels = rows_of_roots(self.root, self.domain.rows)
+        labels = self.domain.rows_at(self.root)
         labels[self.crossing] = self.crossing_labels
         return labels
 
@@ -67,7 +65,7 @@ def merge_pieces(domain: Domain, root: np.ndarray) -> Linked:
     if domain.world.size == 1:
         return Linked(domain, root, shared.index, shared.row, 0)
     shared_roots = root[shared.index]
-    merged = merger.merge(domain.rows[shared_roots])
+    merged = merger.merge(domain.rows_at(shared_roots))
     crossing, order = members_under(root, shared_roots), np.argsort(shared_roots)
     labels = merged[order[np.searchsorted(shared_roots[order], root[crossing])]]
     return Linked(domain, root, crossing, labels, merger.most_entries)

@@ -58,7 +58,7 @@ class Measuring:
         )
         local.clear()
         # Of the groups measured here, how many have 1, 2, and 3 or more members.
-        self.by_size = sum(part.by_size for part in self._parts)
+        self.by_size = np.sum([part.by_size for part in self._parts], axis=0)
         ids, count = [part.ids for part in self._parts], rounds_for(domain.route.busiest)
         self._rounds = Rounds(ids, domain.total_rows, count, world)
         self.listed, self.pairs = self._rounds.arriving(
@@ -72,8 +72,8 @@ class Measuring:
         for chosen, owners in self._rounds:
             cargo = {"table": np.empty((len(owners), len(types)))}
             tables = np.split(cargo["table"], [len(chosen[0])])
-            for part, groups in zip(self._parts, chosen, strict=True):
-                part.measure(groups, tables.pop(0))
+            for part, numbers in zip(self._parts, chosen, strict=True):
+                part.measure(numbers, tables.pop(0))
             Route(self._world, owners, cargo=cargo)
             order = np.argsort(cargo["table"][:, 0], kind="stable")
             columns = zip(types, columns_of(cargo.pop("table"), order), strict=True)

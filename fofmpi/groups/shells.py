@@ -23,8 +23,7 @@ _FLOAT32_MARGIN = 1e-6
 @dataclass(frozen=True)
 class ShellPlan:
     shells: np.ndarray
-    # For each distance bin: its own shell's first strip and strips a step, and its first and own shell.
-    bins: np.ndarray
+    bins: np.ndarray  # where each distance bin goes, as the kernel's `Bin`
     aside: np.ndarray  # marks galaxies that are in no shell; empty if there are none
     dec_min: int
     ra_shift: int

@@ -9,6 +9,7 @@ import numpy as np
 
 from fofmpi import sky
 from fofmpi.kernels.ghosts import Domains
+from fofmpi.kernels.moves import take_rows
 from fofmpi.parallel.exchange import Columns, Route
 from fofmpi.parallel.sorting import balanced_cuts, sample_rows
 from fofmpi.parallel.world import World
@@ -49,7 +50,7 @@ class Domain:
         sizes, pars = zip(
             *world.gather((len(ra), float(np.fmax.reduce(link_par, initial=0.0)))), strict=True
         )
-        self._first_row, self._block_size = sum(sizes[: world.rank]), len(ra)
+        self._first_row: int = sum(sizes[: world.rank])
         self.total_rows: int = sum(sizes)
         if world.size == 1:
             owner, ghosts = -np.isnan(distance).view(np.int8), np.empty((0, 2), np.int32)
@@ -66,16 +67,23 @@ class Domain:
             self._sky_owner = owner
             owner, ghosts = _rehomed(owner, ghosts, np.searchsorted(cuts, anchors, "right"))
         self.route = Route(world, owner, ghosts)
+        if not self.route.in_place:
+            narrowest = np.int32 if self.total_rows < 2**31 else np.int64
+            self._rows = self.route.send(
+                np.arange(self._first_row, self._first_row + len(ra), dtype=narrowest)
+            )
         self.shared = self._tell_holders(owner, ghosts)
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The input row of each galaxy here. The first use is collective."""
-        return self.route.send(np.arange(self._first_row, self._first_row + self._block_size))
+        """The input row of each galaxy here."""
+        return self.rows_at(np.arange(self.route.received, dtype=np.int32))
 
     def rows_at(self, index: np.ndarray) -> np.ndarray:
-        """Some of `rows`, which a rank that holds every row need not list."""
-        return index.astype(np.int64) if self.route.in_place else self.rows.take(index)
+        """Some of `rows`, without the memory that all would take."""
+        if self.route.in_place:
+            return index.astype(np.int64)
+        return take_rows(self._rows, np.ascontiguousarray(index, np.int32))
 
     @property
     def ghost_count(self) -> int:
@@ -104,7 +112,11 @@ class Domain:
         told = {"row": rows, "owner": owner[galaxies], "holders": holders}
         route = Route(self.world, owner[galaxies], copies, told)
         row, home, holders = told.values()
-        index = np.searchsorted(self.rows, row) if self.world.size > 1 else row
+        index = (
+            np.searchsorted(self._rows, row.astype(self._rows.dtype))
+            if self.world.size > 1
+            else row
+        )
         return SharedGalaxies(index, row, home != self.world.rank, home, holders, route.busiest)
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from benchmarks.harness import Bench
 
 SECTIONS = ["link", "find", "mock", "simulations", "sweep", "surveys", "masks", "haloes"]
-# Run only if named: "scale", which needs 20 GB of memory, "science", "catalogue", "epochs" and
-# "writing".
+# Run only if named: "scale", which needs 20 GB of memory, "science", "catalogue", "epochs",
+# "writing" and "against".
 
 with tempfile.TemporaryDirectory(prefix="fofmpi-bench-") as folder:
     bench = Bench(Path(folder))

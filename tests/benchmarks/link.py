@@ -18,6 +18,8 @@ def run(bench):
         assert np.array_equal(labels, expected)
         detail = f"{seconds[count]:.4f} s against {peer:.3f} s"
         bench.report(f"speed over the baseline, {count:,}", peer / seconds[count], target, detail)
+    sort, _ = best_of(7, np.sort, bench.positions(2_500_000)[0])
+    bench.report("time over numpy.sort of one column, 2,500,000", seconds[2_500_000] / sort)
 
     large, _ = best_of(3, fofmpi.link, *bench.positions(25_000_000), *bench.lengths)
     growth = large / 10 / seconds[2_500_000]

@@ -35,4 +35,4 @@ def run(bench):
             summary["total_memory_bytes"] / count,
             f"{seconds:.1f} s: {stages(summary)}",
         )
-        bench.report(f"peak bytes a galaxy, summed over {ranks} ranks", memory, "≤ 1000", detail)
+        bench.report(f"peak bytes a galaxy, summed over {ranks} ranks", memory, "≤ 400", detail)

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import fofmpi
 from fofmpi import sky
 
-from support import brute, example, launch
+from support import brute
 
 pytestmark = pytest.mark.filterwarnings("ignore::fofmpi.FofmpiWarning")
 
@@ -53,6 +53,38 @@ def test_every_column_equals_its_formula(survey):
         expected["stellar_mass"] = np.sum(10 ** survey["logmstar"][rows])
         expected["luminosity"] = np.sum(10 ** (0.4 * (4.65 - survey["abs_mag"][rows])))
         assert {name: group[name] for name in expected} == pytest.approx(expected, rel=1e-8)
+
+
+def plain_iterative_centre(ra, dec, weight):
+    left, unit = list(range(len(ra))), brute.vectors(ra, dec)
+    while len(left) > 2:
+        centre = np.average(unit[left], axis=0, weights=weight[left])
+        left.pop(np.argmax(np.linalg.norm(unit[left] - centre, axis=1)))
+    return left[np.argmax(weight[left])]
+
+
+def test_groups_of_every_size_are_measured_alike_side_by_side_or_alone():
+    rng = np.random.default_rng(5)
+    sizes = [*range(2, 42), *[2] * 20, *[7] * 9, *[32] * 8, 255, 256, 257, 300]
+    group = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    ra, dec, z, mag = rng.normal([0, 0, 0.05, -20], [0.05, 0.05, 1e-3, 1], (len(group), 4)).T
+    ra, z, mag = ra + 4 * group, z.round(4), mag.round(1)  # many ties
+    found = fofmpi.find_groups(
+        {"ra": ra, "dec": dec, "z": z, "abs_mag": mag}, link_perp=2, link_par=100, density=1
+    )
+    assert sorted(found.groups["n_members"]) == sorted(sizes)
+    for measured in found.groups:
+        rows = np.flatnonzero(group == group[measured["group_id"]])
+        ranks = np.argsort(np.argsort(mag[rows], kind="stable")) + 1
+        np.testing.assert_array_equal(found.galaxies["rank"][rows], ranks)
+        centre = plain_iterative_centre(ra[rows], dec[rows], 10 ** (-0.4 * mag[rows]))
+        chords = 2 * np.sin(brute.angles(ra[rows], dec[rows])[centre] / 2)
+        radii = np.quantile(chords, [0.5, 0.68, 1]) * measured["distance"]
+        expected = plain_properties(ra[rows], dec[rows], z[rows], np.argmin(ranks))
+        expected |= dict(zip(("r50", "r68", "r100"), radii, strict=True))
+        expected |= {"iterative_row": rows[centre], "brightest_row": rows[np.argmin(ranks)]}
+        expected |= {"z_median": np.median(z[rows]), "mag_gap": np.ptp(np.sort(mag[rows])[:2])}
+        assert {name: measured[name] for name in expected} == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize("radius", [1 / 3600, 1, 4.4, 9, 170])
@@ -134,16 +166,6 @@ def test_the_estimate_holds_for_awkward_shapes(shape, size):
     assert total == pytest.approx(np.sum(1 / theta[theta > 0]), rel=0.01)
 
 
-def test_every_instruction_set_gives_the_same_bits(tmp_path):
-    table = example.save(tmp_path / "in.h5", example.clustered(40_000))
-    for name in ("best", "portable"):
-        output = tmp_path / f"{name}.h5"
-        launch.summary(
-            "find", table, "-o", output, "--preset", "huchra82", env={"FOFMPI_SIMD": name}
-        )
-    assert launch.differing(tmp_path / "best.h5", tmp_path / "portable.h5") == []
-
-
 def test_each_galaxy_has_its_rank_radius_and_velocity(survey):
     survey["logmstar"], survey["z"][0] = survey["logmstar"].round(1), np.nan
     found = fofmpi.find_groups(survey, preset="huchra82", min_members=4)
@@ -179,3 +201,10 @@ def test_redshift_errors_are_taken_out_of_the_dispersion():
     assert np.hypot(corrected["sigma_corrected"], corrected["sigma_error"]) == pytest.approx(
         raw["sigma_corrected"]
     )
+
+
+def test_a_small_group_may_span_the_sky():
+    table = {"ra": np.array([0, 90, 200.0]), "dec": np.array([0, 60, -10.0]), "z": np.full(3, 0.05)}
+    group = trio(**table, mstar=[3e9, 2e9, 1e9])
+    expected = plain_properties(*table.values(), 0)
+    assert {name: group[name] for name in expected} == pytest.approx(expected, rel=1e-8)

@@ -1,84 +1,17 @@
-"""Find links once for a whole grid of lengths, and keep only those that can join something.
+"""Find links once for a whole grid of lengths.
 
-A link has a first step along each axis of the grid, from which on it holds. The spanning forest
-of one column of the grid, with the links that are new in the next, gives that one's forest.
+A link has a first step along each axis of the grid, from which on it holds.
 """
 from libc.math cimport sqrt
 from libc.stdint cimport uint8_t
 
 from basics cimport angle_of_chord, lowest_bit
-from union_find cimport find_root, join_roots
 
 include "strip_search.pxi"
-
-LINK_DTYPE = np.dtype([("one", "i4"), ("other", "i4"), ("perp", "u2"), ("par", "u2")])
+include "spanning.pxi"
 
 cdef enum:
     LINKS_A_GALAXY = 8  # room before the first pruning
-
-
-cdef struct Link:
-    int32_t one
-    int32_t other
-    uint16_t perp
-    uint16_t par
-
-
-@cython.final
-cdef class Forests:
-    """Steps through the columns of the grid, each of one line-of-sight length."""
-    cdef Link[::1] links, forest, spare
-    cdef int64_t[::1] starts, forest_starts
-    cdef int32_t[::1] parent
-    cdef Py_ssize_t steps, column
-
-    def __init__(self, const Link[::1] links, Py_ssize_t galaxies, Py_ssize_t steps,
-                 Py_ssize_t columns):
-        cdef Py_ssize_t k, cell
-        starts = np.zeros(steps * columns + 1, np.int64)
-        cdef int64_t[::1] cursor = starts[1:]
-        for k in range(links.shape[0]):
-            cursor[links[k].par * steps + links[k].perp] += 1
-        self.starts = np.cumsum(starts)
-        cursor = np.cumsum(starts)
-        self.links = np.empty(links.shape[0], LINK_DTYPE)
-        for k in range(links.shape[0]):
-            cell = links[k].par * steps + links[k].perp
-            self.links[cursor[cell]] = links[k]
-            cursor[cell] += 1
-        self.forest, self.spare = np.empty((2, galaxies + 1), LINK_DTYPE)
-        self.forest_starts = np.zeros(steps + 1, np.int64)
-        self.parent = np.empty(galaxies, np.int32)
-        self.steps, self.column = steps, -1
-
-    def next_column(self):
-        """Return the next column's forest, by rising step. The call after next overwrites it."""
-        cdef Py_ssize_t k, step, cell, kept = 0
-        cdef int64_t[::1] old = np.array(self.forest_starts)
-        self.column += 1
-        self.forest, self.spare = self.spare, self.forest
-        for k in range(self.parent.shape[0]):
-            self.parent[k] = k
-        for step in range(self.steps):
-            cell = self.column * self.steps + step
-            kept = self.keep_useful(&self.spare[old[step]], old[step + 1] - old[step], kept)
-            kept = self.keep_useful(&self.links[self.starts[cell]],
-                                    self.starts[cell + 1] - self.starts[cell], kept)
-            self.forest_starts[step + 1] = kept
-        return np.asarray(self.forest)[:kept]
-
-    cdef Py_ssize_t keep_useful(self, const Link *links, Py_ssize_t count,
-                                Py_ssize_t kept) noexcept:
-        cdef int32_t *parent = &self.parent[0]
-        cdef int32_t one, other
-        cdef Py_ssize_t k
-        for k in range(count):
-            one = find_root(parent, parent[links[k].one])
-            other = find_root(parent, parent[links[k].other])
-            parent[links[k].one] = parent[links[k].other] = join_roots(parent, one, other)
-            self.forest[kept] = links[k]
-            kept += one != other
-        return kept
 
 
 @cython.final
@@ -88,29 +21,49 @@ cdef class LinkCollector(StripSearch):
     cdef const double[:, ::1] scales, unit
     cdef const uint8_t[::1] visitor
     cdef Link[::1] links
-    cdef Py_ssize_t found
+    cdef Py_ssize_t found, widest_window
+    cdef uint8_t[::1] crowded
+    cdef int32_t[::1] openings  # by slot, how many more crowded windows begin than end there
 
-    def collect(self, b_perp, b_par, scales, unit_vectors, is_visitor):
-        """`scales` holds (scale, transverse cap, radial cap), for each galaxy or once for all.
+    def collect(self, b_perp, b_par, scales, unit_vectors, is_visitor, Py_ssize_t widest_window):
+        """Return the links, and marks for both ends of any that a wider window left untested.
 
-        A link between two visitors is left to the rank in whose part of the sky it lies.
+        `scales` holds (scale, transverse cap, radial cap), for each galaxy or once for all. A link
+        between two visitors is left to the rank in whose part of the sky it lies.
         """
-        self.visitor = is_visitor.view(np.uint8)
+        self.visitor, self.widest_window = is_visitor.view(np.uint8), widest_window
         self.b_perp, self.b_par, self.scales, self.unit = b_perp, b_par, scales, unit_vectors
         self.links = np.empty(LINKS_A_GALAXY * self.galaxies.count + LANES, LINK_DTYPE)
+        self.crowded = crowded = np.zeros(self.galaxies.count, np.uint8)
+        self.openings = np.zeros(self.largest_shell + 1, np.int32)
         self.run()
-        self.prune()
-        return np.asarray(self.links)[:self.found]
+        return np.asarray(self.links)[:self.found], crowded
 
-    cdef int prune(self) except -1:
-        links, columns = np.asarray(self.links), self.b_par.shape[0]
-        forests = Forests(links[:self.found], self.galaxies.count, self.b_perp.shape[0], columns)
-        self.found = 0
-        for column in range(columns):
-            forest = forests.next_column()
-            new = forest[forest["par"] == column]
-            links[self.found:self.found + len(new)] = new
-            self.found += len(new)
+    cdef int32_t screen_windows(self, const Strip *a, const Strip *b, int32_t count) noexcept:
+        cdef int32_t k, kept = 0
+        for k in range(count):
+            window = self.windows[kept] = self.windows[k]
+            if window.stop - window.start <= self.widest_window:
+                kept += 1
+            else:
+                self.crowded[self.rows[a.first_slot + window.galaxy]] = 1
+                self.openings[b.first_slot + window.start] += 1
+                self.openings[b.first_slot + window.stop] -= 1
+        return kept
+
+    cdef int end_shell(self, int32_t slots) except -1:
+        cdef int64_t slot, windows = 0
+        for slot in range(slots + 1):
+            windows, self.openings[slot] = windows + self.openings[slot], 0
+            if windows:
+                self.crowded[self.rows[slot]] = 1
+        return 0
+
+    cdef int make_room(self) except -1:
+        self.found = len(prune(np.asarray(self.links)[:self.found], self.galaxies.count,
+                               self.b_perp.shape[0], self.b_par.shape[0]))
+        if 2 * self.found + LANES > self.links.shape[0]:
+            self.links = np.concatenate([self.links, self.links])
         return 0
 
     cdef int take_hits(self, const Strip *a, const Strip *b, int32_t count) except -1:
@@ -118,9 +71,7 @@ cdef class LinkCollector(StripSearch):
         cdef unsigned int bits
         for k in range(count):
             if self.found + LANES > self.links.shape[0]:
-                self.prune()
-                if 2 * self.found + LANES > self.links.shape[0]:
-                    self.links = np.concatenate([self.links, self.links])
+                self.make_room()
             i, bits = self.rows[a.first_slot + self.hits[k].galaxy], self.hits[k].perhaps
             while bits:
                 j = self.rows[b.first_slot + self.hits[k].start + lowest_bit(bits)]
@@ -147,7 +98,7 @@ cdef class LinkCollector(StripSearch):
                 pair_haversine(galaxies, i, j) > haversine_limit(
                     length_sum(self.b_perp[perp], one, other, 1), both, galaxies.hubble)):
             perp += 1
-        self.links[self.found] = Link(i, j, perp, par)
+        self.links[self.found] = Link(i, j, perp, par, 0)
         self.found += (perp < steps) & (par < columns) & ~(self.visitor[i] & self.visitor[j])
 
 

@@ -13,15 +13,15 @@ from fofmpi.parallel.merge import Merger
 from fofmpi.quality.matching import Crossing, Matcher
 from fofmpi.quality.pieces import NONE_CROSS, Pieces, join_pieces
 
-_NEVER = np.iinfo(np.uint16).max
-_NO_BRIDGES = np.empty((2, 0), np.int32)
+_NEVER = np.iinfo(np.uint8).max
+_NO_BRIDGES = np.empty((0, 2), np.int32)
 
 
 @dataclass(frozen=True)
 class Settled:
     """All that a rank needs from the others, to match one cell."""
 
-    bridges: np.ndarray  # [2, pair] of nodes here that meet on other ranks
+    bridges: np.ndarray  # [pair, 2] of nodes here that meet on other ranks
     crossing: Crossing
 
 
@@ -39,7 +39,7 @@ class Boundary:
         node[order] = np.arange(len(order))
         self._nodes = node[domain.shared.index]
 
-        of_ghosts = np.full((domain.ghost_count, columns), _NEVER, np.uint16)
+        of_ghosts = np.full((domain.ghost_count, columns), _NEVER, np.uint8)
         for end in ("one", "other"):
             to_ghosts = links[np.flatnonzero(links[end] >= self._own_count)]
             places = to_ghosts[end] - self._own_count, to_ghosts["par"]
@@ -50,7 +50,7 @@ class Boundary:
     def _of_all_copies(self, of_ghosts: np.ndarray, domain: Domain) -> np.ndarray:
         """For each shared galaxy, the least over its ghosts on all ranks."""
         shared = domain.shared
-        steps = np.full((len(self._nodes), of_ghosts.shape[1]), _NEVER, np.uint16)
+        steps = np.full((len(self._nodes), of_ghosts.shape[1]), _NEVER, np.uint8)
         steps[shared.is_ghost] = of_ghosts[self._nodes[shared.is_ghost] - self._own_count]
         told = {"row": shared.row[shared.is_ghost], "steps": steps[shared.is_ghost]}
         route = Route(self._world, shared.owner[shared.is_ghost], cargo=told)
@@ -65,18 +65,17 @@ class Boundary:
         if self._world.size == 1:
             return [Settled(_NO_BRIDGES, NONE_CROSS)] * len(steps)
         named, reaches = self._name_pieces(self._first_steps[:, column], steps)
-        matcher.separate()
+        matcher.separate(reaches)
         bridges, run = [], []
         for links, (roots, labels) in zip(steps, named, strict=True):
-            links = links.compress(reaches.take(links["one"]))
-            matcher.unite(links["one"], links["other"])
+            matcher.unite(links.compress(reaches.take(links[:, 0]), axis=0))
             labels, group = np.unique(labels, return_inverse=True)
             one_root = np.empty(len(labels), np.int64)
             one_root[group] = roots
-            pairs = np.array([roots, one_root[group]], np.int32)
-            bridges.append(pairs[:, pairs[0] != pairs[1]])
-            matcher.unite(*bridges[-1])
-            roots = strips.roots_of(matcher.parents, one_root)
+            pairs = np.column_stack([roots, one_root[group]]).astype(np.int32)
+            bridges.append(pairs[pairs[:, 0] != pairs[:, 1]])
+            matcher.unite(bridges[-1])
+            roots = strips.roots_of(matcher.forest.parents, one_root)
             order = np.argsort(roots)[: np.count_nonzero(roots < self._own_count)]
             run.append(Pieces.now_in(matcher, roots[order], labels[order]))
         return list(map(Settled, bridges, join_pieces(run, matcher)))
@@ -89,9 +88,7 @@ class Boundary:
         forest = np.arange(len(self._rows), dtype=np.int32)
         roots, layers = [], []
         for step, links in enumerate(steps):
-            strips.unite_pairs(
-                forest, links["one"].astype(np.int64), links["other"].astype(np.int64)
-            )
+            strips.unite_pairs(forest, *np.ascontiguousarray(links.T, np.int64))
             linked = np.flatnonzero(first_step <= step)
             roots.append(strips.roots_of(forest, self._nodes[linked]))
             layers.append((linked, self._rows[roots[-1]]))

@@ -15,8 +15,8 @@ from fofmpi.parallel.sorting import sort_rows
 from fofmpi.quality.estimate_scores import probability_bins, score_estimates
 from fofmpi.quality.example import example_group
 from fofmpi.quality.labelled import read_labelled
-from fofmpi.quality.matching import Matcher, node_order
-from fofmpi.quality.options import EvaluateOptions, ScopeOptions
+from fofmpi.quality.matching import Matcher, node_order, points_of
+from fofmpi.quality.options import EvaluateOptions
 from fofmpi.quality.pieces import NONE_CROSS, Pieces, join_pieces
 from fofmpi.quality.scores import as_datasets, bin_datasets, score
 
@@ -49,24 +49,25 @@ def score_labels(
     with stage("score"):
         route = Route(world, hashed_rank(truth.columns["true_group"], world))
         own = route.send_all(truth.columns)
-        order = node_order(own, np.zeros(route.received, bool))
+        order = node_order(own, np.zeros(route.received, bool), options.min_members)
         own = {name: column[order] for name, column in own.items()}
         labels, roots, piece = np.unique(own["group_id"], return_index=True, return_inverse=True)
         by_root = np.argsort(roots)
-        matcher = Matcher(own, order, options, sample.cosmology, world)
-        matcher.unite(np.arange(len(piece), dtype=np.int32), roots[piece].astype(np.int32))
+        points = points_of(own) if truth.has_positions else None
+        matcher = Matcher(own, points, order, options, sample.cosmology, world, weighs_all=True)
+        matcher.unite(np.column_stack([np.arange(len(piece)), roots[piece]]).astype(np.int32))
         crossing = NONE_CROSS
         if world.size > 1:
             pieces = Pieces.now_in(matcher, roots[by_root], labels[by_root])
-            (crossing,) = join_pieces([pieces], matcher, weigh_all=True)
-        counts = matcher.match(crossing, weigh_all=True)
-        scores = score([counts], matcher.true_multiplicity(), truth, world)
-        scores |= score_estimates(matcher, truth, options.min_members)
+            (crossing,) = join_pieces([pieces], matcher)
+        counts = matcher.match(crossing)
+        scores = score([counts], matcher.true_multiplicity, truth, world)
+        scores |= score_estimates(own, matcher, truth)
         scores = {path: values[0] for path, values in scores.items()}
     with stage("write"):
         job.output.write_small(bin_datasets() | probability_bins(scores) | as_datasets(scores))
         if truth.has_ranking:
-            matches = _matches(matcher, options)
+            matches = _matches(own, matcher)
             if truth.has_positions:
                 job.output.write_small(example_group(own, matches, sample.cosmology, world))
             job.output.write("groups", sort_rows(matches, "group_id", world), MATCHES)
@@ -79,21 +80,27 @@ def score_labels(
     return job.finish("fofmpi metrics", record, columns=sample.chosen, **overall)
 
 
-def _matches(matcher: Matcher, scope: ScopeOptions) -> Columns:
-    leaders, parents = matcher.kernel.leading_galaxies(), matcher.parents
-    own = {name: column[leaders] for name, column in matcher.own.items()}
-    totals, shared = matcher.kernel.totals[parents[leaders]], matcher.kernel.overlaps[leaders]
+def _matches(galaxies: Columns, matcher: Matcher) -> Columns:
+    """A row for each extracted group whose central is here."""
+    scope, roots, totals = matcher.scope, matcher.roots(), matcher.forest.totals
+    is_listed = totals["size"][roots] >= min(scope.min_members, 2)
+    leaders = np.flatnonzero(is_listed & (totals["best"][roots] == galaxies["place"]))
+    own, led = {name: column[leaders] for name, column in galaxies.items()}, roots[leaders]
+    parent = np.full(len(roots), -1)
+    parent[led] = own["true_group"]
+    shared = np.bincount(roots[parent[roots] == galaxies["true_group"]])[led]
+    totals = totals.take(led)
     flagged = own["true_flagged"] | (totals["traits"] & TRAITS["flagged"] > 0)
     return {
         "group_id": own["group_id"],
         "n_members": totals["size"].copy(),
         "centre_row": own["row"],
-        "mass_virial": matcher.kernel.masses[parents[leaders]],
+        "mass_virial": matcher.weights.masses[led],
         "parent": own["true_group"],
         "parent_members": own["true_size"],
         "parent_mass": 10 ** own["true_log_mass"],
         "status": np.where(own["leads"], b"primary", b"fragment"),
-        "merged": totals["partners"] > 1,
+        "merged": totals["traits"] & TRAITS["two_partners"] > 0,
         "flagged": flagged,
         "scored": ~flagged & (np.minimum(totals["size"], own["true_size"]) >= scope.min_members),
         "completeness": shared / own["true_size"],

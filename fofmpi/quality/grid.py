@@ -1,24 +1,23 @@
 """Score every cell of a grid of linking lengths, from one search for links.
 
 Groups nest as either length grows. So along each column of the grid, links are only ever added
-to a forest, and a group is weighed again only if it has grown.
+to a forest, and a group is weighed only in the first cell that has it.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from fofmpi import sky
 from fofmpi.cosmology import Cosmology
-from fofmpi.groups.positions import Positions
 from fofmpi.groups.scales import Scales
-from fofmpi.groups.shells import plan_shells
 from fofmpi.io.job import Job
-from fofmpi.kernels import candidates, shells
+from fofmpi.kernels import candidates
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.world import World
 from fofmpi.quality.boundary import Boundary, Settled
-from fofmpi.quality.matching import Counts, Matcher, node_order
+from fofmpi.quality.links import useful_links
+from fofmpi.quality.matching import Counts, Matcher, node_order, points_of
 from fofmpi.quality.options import ScopeOptions
 from fofmpi.quality.scores import Scores, score
 from fofmpi.quality.truth import Truth
@@ -33,42 +32,47 @@ def score_grid(
     scope: ScopeOptions,
     job: Job,
 ) -> Scores:
-    """Every score, as [b_perp, b_par, ...]. Both axes must rise."""
-    world, block = job.world, truth.columns
+    """Every score, as [b_perp, b_par, ...]. Both axes must rise.
+
+    The truth's columns are emptied, so that their memory can serve the links.
+    """
+    world = job.world
     with job.progress.stage("split"):
-        lengths = scales.of(block).lengths(b_perp[-1], b_par[-1])
-        domain = Domain(
-            block["ra"],
-            block["dec"],
-            cosmology.distance(block["z"]),
-            *lengths,
-            world,
-            block["anchor"],
-        )
-        local = domain.send_marked(block)
-        order = node_order(local, domain.ghosts())
-        local = {name: column.take(order) for name, column in local.items()}
-        count = len(order) - domain.ghost_count
-        own = {name: column[:count] for name, column in local.items()}
-        matcher = Matcher(own, order[:count], scope, cosmology, world, domain.ghost_count)
+        lengths = scales.of(truth.columns).lengths(b_perp[-1], b_par[-1])
+        domain, local = _split(truth.columns, lengths, cosmology, world)
+        order = node_order(local, domain.ghosts(), scope.min_members)
+        del lengths, local["anchor"], local["true_group"]
+        for name in local:
+            local[name] = local[name].take(order)
+        points = points_of(local)
     with job.progress.stage("link"):
-        links = _useful_links(local, scales.of(local), b_perp, b_par, cosmology)
-        shape = len(b_perp), len(b_par)
-        if len(b_perp) == 1:  # a lone row nests too, and so is taken as one column
-            links["perp"], links["par"], shape = links["par"], 0, shape[::-1]
-        boundary = Boundary(domain, order, links, shape[1])
-        forests = candidates.Forests(links, len(order), *shape)
-        del links
+        links = useful_links(local, points, scales.of(local), (b_perp, b_par), cosmology)
+        del local["ra"], local["dec"], local["z"]
+        steps, columns = len(b_perp), len(b_par)
+        if steps == 1:  # a lone row nests too, and so is taken as one column
+            links = links.take(np.argsort(links["par"], kind="stable"))
+            links["perp"], links["par"], steps, columns = links["par"], 0, columns, 1
+        boundary = Boundary(domain, order, links, columns)
     with job.progress.stage("score"):
-        true_multiplicity, columns = matcher.true_multiplicity(), []
-        for column in range(shape[1]):
-            forest = forests.next_column()
-            ends = np.searchsorted(forest["perp"], np.arange(1, shape[0], dtype=np.uint16))
-            steps = np.split(forest, ends)
-            cells = _match_column(steps, boundary.settle(column, steps, matcher), matcher)
-            columns.append(score(cells, true_multiplicity, truth, world))
+        count = len(order) - domain.ghost_count
+        own = {name: local.pop(name)[:count] for name in list(local)}
+        matcher, scored = Matcher(own, points, order, scope, cosmology, world), []
+        del own, domain
+        for column in range(columns):
+            forest = candidates.forest_of_column(links, column, len(order), steps)
+            cells = _match_column(forest, boundary.settle(column, forest, matcher), matcher)
+            scored.append(score(cells, matcher.true_multiplicity, truth, world))
     axis = 0 if len(b_perp) == 1 else 1
-    return {path: np.stack([column[path] for column in columns], axis) for path in columns[0]}
+    return {path: np.stack([column[path] for column in scored], axis) for path in scored[0]}
+
+
+def _split(
+    block: Columns, lengths: tuple[np.ndarray, np.ndarray], cosmology: Cosmology, world: World
+) -> tuple[Domain, Columns]:
+    distance = cosmology.distance(block["z"])
+    domain = Domain(block["ra"], block["dec"], distance, *lengths, world, block["anchor"])
+    local = domain.route.move(block)
+    return domain, local | domain.send_marked({})
 
 
 def _match_column(
@@ -76,23 +80,8 @@ def _match_column(
 ) -> list[Counts]:
     matcher.separate()
     cells = []
-    for links, cell in zip(steps, settled, strict=True):
-        matcher.unite(links["one"], links["other"])
-        matcher.unite(*cell.bridges)
-        cells.append(matcher.match(cell.crossing))
+    for step, (pairs, cell) in enumerate(zip(steps, settled, strict=True)):
+        matcher.unite(pairs)
+        matcher.unite(cell.bridges)
+        cells.append(matcher.match(cell.crossing, step))
     return cells
-
-
-def _useful_links(
-    local: Columns, scales: Scales, b_perp: np.ndarray, b_par: np.ndarray, cosmology: Cosmology
-) -> np.ndarray:
-    if len(local["ra"]) < 2:
-        return np.empty(0, candidates.LINK_DTYPE)
-    distance, lengths = cosmology.distance(local["z"]), scales.lengths(b_perp[-1], b_par[-1])
-    positions = Positions(
-        local["ra"], local["dec"], distance, *lengths, scales.own, cosmology.hubble
-    )
-    plan = plan_shells(positions, set_aside_long=False)
-    collector = candidates.LinkCollector(positions, plan, *shells.fill_strips(positions, plan))
-    vectors = np.ascontiguousarray(sky.unit_vectors(local["ra"], local["dec"]).T)
-    return collector.collect(b_perp, b_par, scales.as_rows(), vectors, local["is_visitor"])

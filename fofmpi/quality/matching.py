@@ -13,12 +13,15 @@ import numpy as np
 from fofmpi import sky
 from fofmpi.cosmology import Cosmology
 from fofmpi.kernels import matching as kernel
+from fofmpi.kernels import strips
 from fofmpi.parallel.exchange import Columns
 from fofmpi.parallel.world import World
 from fofmpi.quality.bins import BINS
 from fofmpi.quality.options import ScopeOptions
 
 PLACEMENT_NAMES = ("galaxies", "true_centrals", *kernel.PLACEMENT_NAMES)
+_NONE_WEIGHED = np.empty(0, kernel.WEIGHED_DTYPE)
+_POINTS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -44,125 +47,160 @@ class Crossing:
     masses: np.ndarray
 
 
-def node_order(columns: Columns, is_ghost: np.ndarray) -> np.ndarray:
-    """Own galaxies first, by true group and then by mass. Groups go in sky order, for speed."""
-    return np.lexsort([columns["place"], columns["true_group"], columns["anchor"], is_ghost])
+def node_order(columns: Columns, is_ghost: np.ndarray, min_members: int) -> np.ndarray:
+    """From row order to the kernel's: rich true groups, poor ones, single galaxies, and ghosts.
+
+    A true group's central comes first. Within each kind, groups go in sky order, for speed.
+    """
+    size, anchor = columns["true_size"], columns["anchor"]
+    heads = np.flatnonzero(columns["leads"] | is_ghost)
+    kind = np.where(is_ghost[heads], 3, (size[heads] < min_members) * (1 + (size[heads] == 1)))
+    heads = heads[np.argsort(kind << 60 | anchor[heads] >> 2)]
+    # A true group is known by its lowest row, which is here, unless the galaxy is a ghost.
+    lowest = np.searchsorted(columns["row"], columns["true_group"])
+    lowest[is_ghost] = np.flatnonzero(is_ghost)
+    number = np.empty(len(lowest), np.int32)
+    number[lowest[heads]] = np.arange(len(heads), dtype=np.int32)
+    keys = (2 * number[lowest].astype(np.int64) + ~columns["leads"]) << 31
+    keys |= np.arange(len(keys))
+    keys.sort()
+    return (keys & (1 << 31) - 1).astype(np.int32)
+
+
+def points_of(columns: Columns) -> np.ndarray:
+    """Each galaxy's unit vector and redshift, side by side."""
+    points = np.empty((len(columns["z"]), 4))
+    for start in range(0, len(points), _POINTS_AT_ONCE):
+        part = slice(start, start + _POINTS_AT_ONCE)
+        points[part, :3] = sky.unit_vectors(columns["ra"][part], columns["dec"][part]).T
+        points[part, 3] = columns["z"][part]
+    return points
+
+
+def of_true_central(own: Columns, column: np.ndarray) -> np.ndarray:
+    """For each own galaxy, the value of its true group's most massive one."""
+    leads = own["leads"]
+    return np.repeat(column[leads], own["true_size"][leads])
 
 
 class Matcher:
+    """Keeps of `own` only the columns `place` and `row`."""
+
     def __init__(
         self,
         own: Columns,
-        row_order: np.ndarray,
+        points: np.ndarray | None,
+        order: np.ndarray,
         scope: ScopeOptions,
         cosmology: Cosmology,
         world: World,
-        ghosts: int = 0,
+        weighs_all: bool = False,
     ) -> None:
-        """`own` is in node order, and `row_order` rises with the input row."""
-        self.own, self.world, self.regions = own, world, scope.regions
-        count = len(row_order)
-        eligible = (own["true_size"] >= scope.min_members) & ~own["true_flagged"]
-        truth = np.empty(count, kernel.TRUTH_DTYPE)
-        truth["log_mass"], truth["size"] = own["true_log_mass"], own["true_size"]
-        truth["mass_bin"] = (own["true_log_mass"][:, None] >= BINS.log_mass).sum(axis=1)
-        truth["region"], truth["leads"], truth["eligible"] = own["region"], own["leads"], eligible
-        traits = {
-            "flagged": own["flagged"],
-            "partner": own["leads"] & (own["true_size"] >= scope.min_partner),
-            "leads_eligible": own["leads"] & eligible,
-        }
-        self.merit, self.points, self.scales = (
-            2 * own["place"] + eligible,
-            np.empty((0, 4)),
-            None,
-        )
-        if "ra" in own:
-            self.points = np.column_stack([*sky.unit_vectors(own["ra"], own["dec"]), own["z"]])
-            self.scales = kernel.Scales(cosmology.distance_table)
-        nodes = {
-            "merit": self.merit,
-            "traits": np.sum(
-                [kernel.TRAITS[name] * has for name, has in traits.items()], axis=0
-            ).astype(np.uint8),
-            "truth": truth,
-            "row_order": row_order.astype(np.int32),
-            "points": self.points,
-        }
-        credits = self._credits_alone()
-        self._placements = kernel.Placements(credits, self.regions)
+        """`own` and `points` are in the `order` of nodes, which goes on to list the ghosts."""
+        self.world, self.scope, self.weighs_all = world, scope, weighs_all
+        self.place, self.rows = own["place"], own["row"]
+        self.points = np.empty((0, 4)) if points is None else points
+        self.scales = None if points is None else kernel.Scales(cosmology.distance_table)
+        galaxies, true_groups = _galaxies(own, scope), _true_groups(own, scope)
+        self.true_multiplicity = _true_multiplicity(own, scope.regions)
         self._unflagged = np.column_stack(
             [
-                np.bincount(credits["region"][credits[name] > 0], minlength=self.regions)
-                for name in ("counts", "leads")
+                np.bincount(galaxies["true_region"][chosen], minlength=scope.regions)
+                for chosen in (~own["flagged"], own["leads"] & ~own["flagged"])
             ]
         )
-        sizes = scope.min_members, scope.min_partner
-        self.kernel = kernel.Matcher(
-            nodes, ghosts, *sizes, self.scales, BINS.log_mass, self._placements
+        self.forest = kernel.Forest(galaxies, self.place, len(order) - len(galaxies), scope, BINS)
+        self._overlaps = kernel.Overlaps(self.forest, true_groups)
+        roots = np.count_nonzero(own["true_size"] >= (1 if weighs_all else scope.min_members))
+        self.weights = kernel.Weights(
+            self.forest, self.scales, self.points, order, BINS.log_mass, roots
         )
-        self.parents = self.kernel.parents  # a forest, with a tree for each extracted group
-        self._counter = kernel.Counter(self.kernel, BINS)
+        self._weighed: dict[int, np.ndarray] = {}
         self._pieces: tuple[np.ndarray, np.ndarray] | None = None
 
-    def separate(self) -> None:
+    def separate(self, among: np.ndarray | None = None) -> None:
+        """Leave every galaxy alone. Only those marked in `among` may then be united."""
         self._pieces = None
-        self.kernel.separate()
+        self.forest.separate()
+        self._overlaps.separate(None if among is None else among.view(np.uint8))
+        self.weights.separate()
 
-    def unite(self, nodes: np.ndarray, others: np.ndarray) -> None:
+    def unite(self, pairs: np.ndarray) -> None:
         if self._pieces is not None:  # whole groups' totals stood in for them while matching
-            roots, self.kernel.totals[roots] = self._pieces
+            roots, self.forest.totals[roots] = self._pieces
             self._pieces = None
-        self.kernel.unite(nodes, others)
+        self.forest.unite(pairs)
 
-    def match(self, crossing: Crossing, weigh_all: bool = False) -> Counts:
-        roots = crossing.roots
-        self.kernel.overlap_true_groups(roots)
-        self._pieces = roots, self.kernel.totals[roots]
-        self.kernel.totals[roots] = crossing.totals
-        self.kernel.demote_outranked(roots)
-        self.kernel.match_true_groups()
-        self.kernel.weigh(weigh_all)
-        self.kernel.set_masses(crossing.weighed, crossing.masses)
-        return self._count()
+    def totals_of(self, roots: np.ndarray) -> np.ndarray:
+        self._overlaps.update()
+        return self.forest.totals.take(roots)
 
-    def true_multiplicity(self) -> np.ndarray:
-        leads = self.own["leads"]
-        sizes = np.minimum(self.own["true_size"][leads], len(BINS.bin_of_size) - 1)
-        counts = np.zeros((self.regions, len(BINS.multiplicity) + 1), np.int64)
-        np.add.at(counts, (self.own["region"][leads], BINS.bin_of_size[sizes]), 1)
-        return counts
+    def needs_mass(self, totals: np.ndarray) -> np.ndarray:
+        wanted = self.weighs_all | kernel.are_in_scope(totals, self.scope.min_members)
+        return wanted & (self.scales is not None)
 
-    def of_true_central(self, column: np.ndarray) -> np.ndarray:
-        """For each own galaxy, the value of its true group's most massive one."""
-        leads = self.own["leads"]
-        return np.repeat(column[leads], self.own["true_size"][leads])
+    def match(self, crossing: Crossing, step: int = 0) -> Counts:
+        """The groups must hold those of any earlier matching at this `step` of a column."""
+        self._pieces = crossing.roots, self.totals_of(crossing.roots)
+        tallies = self.forest.stand_in(crossing.roots, crossing.totals)
+        known = self._weighed.get(step, _NONE_WEIGHED)
+        self._weighed[step] = self.weights.weigh(known, self.weighs_all)
+        self.weights.set_masses(crossing.weighed, crossing.masses)
 
-    def outcomes_by_galaxy(self) -> Columns:
-        """What the last matching made of each own galaxy."""
-        totals = self.kernel.totals[self.parents[: len(self.merit)]]
-        return {
-            "is_central": totals["best"] == self.merit,
-            "is_placed": totals["best"] == self.of_true_central(self.merit),
-            "n_members": totals["size"],
-        }
-
-    def _credits_alone(self) -> np.ndarray:
-        """A true group's galaxies are misplaced together, so a jackknife drops them together."""
-        credits = np.empty(len(self.merit), kernel.CREDIT_DTYPE)
-        credits["region"] = self.of_true_central(self.own["region"])
-        credits["counts"] = ~self.own["flagged"]
-        credits["placed"] = credits["leads"] = self.own["leads"] & ~self.own["flagged"]
-        return credits
-
-    def _count(self) -> Counts:
-        joint = np.zeros((self.regions, *BINS.joint_shape, len(kernel.COUNTER_NAMES)), np.int64)
-        of_true, of_extracted = np.zeros((2, self.regions, 4), np.int64)
-        multiplicity = np.zeros((self.regions, len(BINS.multiplicity) + 1), np.int64)
-        self._counter.count_true(joint, of_true)
-        self._counter.count_multiplicity(multiplicity)
-        ratios = self._counter.count_extracted(joint, of_extracted)
-        placements = np.hstack([self._unflagged, self._placements.by_region()])
+        regions = self.scope.regions
+        joint = np.zeros((regions, *BINS.joint_shape, len(kernel.COUNTER_NAMES)), np.int64)
+        true_matches = np.zeros((regions, 4), np.int64)
+        ratios = kernel.count_outcomes(self._overlaps, self.weights, joint, true_matches)
         return Counts(
-            BINS.by_table(joint), of_true, of_extracted, multiplicity, placements, *ratios
+            BINS.by_table(joint),
+            true_matches,
+            tallies["matches"],
+            tallies["multiplicity"][:, : len(BINS.multiplicity) + 1],
+            np.hstack([self._unflagged, tallies["placements"]]),
+            *ratios,
         )
+
+    def roots(self) -> np.ndarray:
+        """The root of each own galaxy's extracted group."""
+        strips.flatten(self.forest.parents)
+        return self.forest.parents[: len(self.place)]
+
+
+def _is_eligible(own: Columns, scope: ScopeOptions) -> np.ndarray:
+    return (own["true_size"] >= scope.min_members) & ~own["true_flagged"]
+
+
+def _galaxies(own: Columns, scope: ScopeOptions) -> np.ndarray:
+    leads, flagged, eligible = own["leads"], own["flagged"], _is_eligible(own, scope)
+    galaxies = np.empty(len(leads), kernel.GALAXY_DTYPE)
+    galaxies["true_size"], galaxies["region"] = own["true_size"], own["region"]
+    galaxies["true_region"] = of_true_central(own, own["region"])
+    galaxies["marks"] = _bits(
+        kernel.MARKS, unflagged=~flagged, unflagged_leader=leads & ~flagged, in_eligible=eligible
+    )
+    partner = leads & (own["true_size"] >= scope.min_partner)
+    galaxies["traits"] = _bits(
+        kernel.TRAITS, flagged=flagged, leads_eligible=leads & eligible, partner=partner
+    )
+    return galaxies
+
+
+def _bits(values: dict[str, int], **has: np.ndarray) -> np.ndarray:
+    return np.bitwise_or.reduce([np.uint8(values[name]) * it for name, it in has.items()])
+
+
+def _true_groups(own: Columns, scope: ScopeOptions) -> np.ndarray:
+    starts = np.flatnonzero(own["leads"] & (own["true_size"] >= min(scope.min_members, 2)))
+    groups = np.zeros(len(starts), kernel.TRUE_GROUP_DTYPE)
+    groups["start"], groups["size"] = starts, own["true_size"][starts]
+    groups["log_mass"], groups["region"] = own["true_log_mass"][starts], own["region"][starts]
+    groups["mass_bin"] = (groups["log_mass"][:, None] >= BINS.log_mass).sum(axis=1)
+    groups["eligible"] = _is_eligible(own, scope)[starts]
+    return groups
+
+
+def _true_multiplicity(own: Columns, regions: int) -> np.ndarray:
+    leads, bins = own["leads"], len(BINS.multiplicity) + 1
+    places = BINS.bin_of_size.take(own["true_size"][leads], mode="clip")
+    places = places + bins * own["region"][leads].astype(np.int16)
+    return np.bincount(places, minlength=regions * bins).reshape(regions, bins)

@@ -30,10 +30,10 @@ class Pieces:
 
     @classmethod
     def now_in(cls, matcher: Matcher, roots: np.ndarray, labels: np.ndarray) -> Pieces:
-        return cls(roots, labels, *matcher.kernel.describe_pieces(roots))
+        return cls(roots, labels, matcher.totals_of(roots), matcher.forest.first_members(roots))
 
 
-def join_pieces(run: Sequence[Pieces], matcher: Matcher, weigh_all: bool = False) -> list[Crossing]:
+def join_pieces(run: Sequence[Pieces], matcher: Matcher) -> list[Crossing]:
     """Groups only grow along the run, and the matcher is as the last step left it."""
     cargo = {key: np.concatenate([getattr(it, key) for it in run]) for key in ("labels", "totals")}
     route = Route(matcher.world, hashed_rank(cargo["labels"], matcher.world), cargo=cargo)
@@ -41,10 +41,9 @@ def join_pieces(run: Sequence[Pieces], matcher: Matcher, weigh_all: bool = False
     add_up_pieces(totals, labels, np.argsort(labels))
     wholes = np.split(route.send_back(totals), np.cumsum([len(it.roots) for it in run])[:-1])
 
-    wanted, sizes = [], np.ones(len(matcher.merit), np.int64)
+    wanted, sizes = [], np.ones(len(matcher.place), np.int64)
     for pieces, whole in zip(run, wholes, strict=True):
-        chosen = whole["size"] != sizes[pieces.roots]
-        chosen &= (weigh_all | matcher.kernel.are_in_scope(whole)) & (matcher.scales is not None)
+        chosen = (whole["size"] != sizes[pieces.roots]) & matcher.needs_mass(whole)
         wanted.append(Pieces(*(column[chosen] for column in vars(pieces).values())))
         sizes[pieces.roots] = whole["size"]
     return [
@@ -67,17 +66,17 @@ def _weigh(run: Sequence[Pieces], matcher: Matcher) -> list[np.ndarray]:
         return _weigh(run[: len(run) // 2], matcher) + _weigh(run[len(run) // 2 :], matcher)
 
     assert matcher.scales is not None
-    nodes = matcher.kernel.members_of_pieces(np.concatenate([it.firsts for it in run]), sizes)
-    label, row, merit, points = route.move(
+    nodes = matcher.forest.members_of_pieces(np.concatenate([it.firsts for it in run]), sizes)
+    label, row, place, points = route.move(
         {
             "label": np.repeat(labels, sizes),
-            "row": matcher.own["row"][nodes],
-            "merit": matcher.merit[nodes],
+            "row": matcher.rows[nodes],
+            "place": matcher.place[nodes],
             "points": matcher.points[nodes],
         }
     ).values()
     _, group, counts = np.unique(label, return_inverse=True, return_counts=True)
     starts = np.concatenate([[0], np.cumsum(counts)])
-    masses = matcher.scales.weigh_runs(points, merit, np.lexsort([row, label]), starts)
+    masses = matcher.scales.weigh_runs(points, place, np.lexsort([row, label]), starts)
     masses = route.send_back(masses[group])[np.cumsum(sizes) - sizes]
     return np.split(masses, np.cumsum([len(it.roots) for it in run])[:-1])

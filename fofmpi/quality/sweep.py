@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -128,13 +128,14 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
         for note in left_out(truth):
             progress.warn(note)
 
+    kept = replace(truth, columns=dict(truth.columns) if options.scans else {})
     scores = score_grid(
         truth, scales, axes["b_perp"], axes["b_par"], sample.cosmology, options, job
     )
     datasets = {name: Dataset(axis, RECOMMENDED[name]) for name, axis in axes.items()}
     datasets |= bin_datasets() | as_datasets(scores)
     if options.scans:
-        scanned = score_grid(truth, scales, *SCAN, sample.cosmology, options, job)
+        scanned = score_grid(kept, scales, *SCAN, sample.cosmology, options, job)
         datasets |= {
             f"scan_{name}": Dataset(axis, RECOMMENDED[name])
             for name, axis in zip(axes, SCAN, strict=True)

@@ -44,13 +44,10 @@ class Truth:
     """
 
     columns: Columns
+    has_positions: bool
     has_ranking: bool
     has_masses: bool
     record: dict[str, Any]
-
-    @property
-    def has_positions(self) -> bool:
-        return "ra" in self.columns
 
 
 def truth_requests(
@@ -128,7 +125,8 @@ def build_truth(
         _check_true_masses(log_mass, sample)
     record = margins | _check_scope(columns, margins, scope, sample, progress)
     record |= {name: getattr(scope, name) for name in ("min_members", "min_partner", "regions")}
-    return Truth(columns, "mass" in given or "mag" in given, "true_mass" in given, record)
+    has_ranking = "mass" in given or "mag" in given
+    return Truth(columns, "ra" in given, has_ranking, "true_mass" in given, record)
 
 
 def _of_true_groups(

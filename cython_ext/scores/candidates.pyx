@@ -11,7 +11,7 @@ include "strip_search.pxi"
 include "spanning.pxi"
 
 cdef enum:
-    LINKS_A_GALAXY = 8  # room before the first pruning
+    LINKS_A_GALAXY = 6  # room before the first pruning
 
 
 @cython.final
@@ -33,7 +33,7 @@ cdef class LinkCollector(StripSearch):
         """
         self.visitor, self.widest_window = is_visitor.view(np.uint8), widest_window
         self.b_perp, self.b_par, self.scales, self.unit = b_perp, b_par, scales, unit_vectors
-        self.links = np.empty(LINKS_A_GALAXY * self.galaxies.count + LANES, LINK_DTYPE)
+        self.links = np.empty(LINKS_A_GALAXY * self.galaxies.count, LINK_DTYPE)
         self.crowded = crowded = np.zeros(self.galaxies.count, np.uint8)
         self.openings = np.zeros(self.largest_shell + 1, np.int32)
         self.run()
@@ -59,27 +59,47 @@ cdef class LinkCollector(StripSearch):
                 self.crowded[self.rows[slot]] = 1
         return 0
 
-    cdef int make_room(self) except -1:
+    cdef int make_room(self, Py_ssize_t count) except -1:
         self.found = len(prune(np.asarray(self.links)[:self.found], self.galaxies.count,
                                self.b_perp.shape[0], self.b_par.shape[0]))
-        if 2 * self.found + LANES > self.links.shape[0]:
-            self.links = np.concatenate([self.links, self.links])
+        if 2 * (self.found + count) > self.links.shape[0]:
+            self.links = np.concatenate([self.links, np.empty(self.links.shape[0] + 2 * count,
+                                                              LINK_DTYPE)])
         return 0
 
     cdef int take_hits(self, const Strip *a, const Strip *b, int32_t count) except -1:
+        """Pairs are listed first, so that their galaxies are on the way when they are measured."""
         cdef int32_t k, i, j
         cdef unsigned int bits
+        cdef Py_ssize_t pair, listed
+        if self.found + <Py_ssize_t>LANES * count > self.links.shape[0]:
+            self.make_room(<Py_ssize_t>LANES * count)
+        cdef Link *links = &self.links[self.found]
+        listed = 0
         for k in range(count):
-            if self.found + LANES > self.links.shape[0]:
-                self.make_room()
             i, bits = self.rows[a.first_slot + self.hits[k].galaxy], self.hits[k].perhaps
+            self.fetch(i)
             while bits:
                 j = self.rows[b.first_slot + self.hits[k].start + lowest_bit(bits)]
                 bits &= bits - 1
-                self.add_link(i, j)
+                self.fetch(j)
+                links[listed].one, links[listed].other = i, j
+                listed += 1
+        for pair in range(listed):
+            self.place_on_grid(&links[pair])
+        for pair in range(listed):
+            link = self.links[self.found] = links[pair]
+            self.found += ((link.perp < self.b_perp.shape[0]) & (link.par < self.b_par.shape[0])
+                           & ~(self.visitor[link.one] & self.visitor[link.other]))
         return 0
 
-    cdef inline void add_link(self, int32_t i, int32_t j) noexcept:
+    cdef inline void fetch(self, int32_t i) noexcept:
+        prefetch(&self.unit[i, 0])
+        prefetch(&self.galaxies.distance[i])
+        prefetch(&self.visitor[i])
+
+    cdef inline void place_on_grid(self, Link *link) noexcept:
+        cdef int32_t i = link.one, j = link.other
         cdef const Galaxies *galaxies = &self.galaxies
         cdef const double *one = &self.scales[i * galaxies.length_step, 0]
         cdef const double *other = &self.scales[j * galaxies.length_step, 0]
@@ -98,8 +118,7 @@ cdef class LinkCollector(StripSearch):
                 pair_haversine(galaxies, i, j) > haversine_limit(
                     length_sum(self.b_perp[perp], one, other, 1), both, galaxies.hubble)):
             perp += 1
-        self.links[self.found] = Link(i, j, perp, par, 0)
-        self.found += (perp < steps) & (par < columns) & ~(self.visitor[i] & self.visitor[j])
+        link.perp, link.par = perp, par
 
 
 cdef inline double length_sum(double b, const double *one, const double *other,

@@ -7,6 +7,7 @@ cdef enum:
     TRUE_GROUPS, TRUE_FRAGMENTED, TRUE_MERGED, TRUE_SECONDARY, TRUE_RICH
     EXTRACTED_GROUPS, EXTRACTED_FRAGMENTS, EXTRACTED_MERGED, EXTRACTED_RICH
     PRIMARY_GROUPS, COMPLETENESS, RELIABILITY
+    COUNTERS
 
 COUNTER_NAMES = ("true_groups", "true_fragmented", "true_merged", "true_secondary", "true_rich",
                  "extracted_groups", "extracted_fragments", "extracted_merged", "extracted_rich",
@@ -72,6 +73,31 @@ def count_outcomes(Overlaps overlaps, Weights weights, int64_t[:, :, :, :, ::1] 
         count[COMPLETENESS] += primary * as_units(parts.size, true.size)
         count[RELIABILITY] += primary * as_units(parts.size, child.size)
     return places[:listed].copy(), ratios[:listed].copy()
+
+
+def by_table(const int64_t[:, :, :, :, ::1] counts):
+    """Turn the counts into [region, bin, counter]: overall, and then the bins of each table."""
+    cdef Py_ssize_t masses = counts.shape[1] - 1, region, true, estimated, richness, k
+    tables = np.zeros((counts.shape[0], 2 * masses + counts.shape[3], COUNTERS), np.int64)
+    cdef int64_t[:, :, ::1] table = tables
+    cdef int64_t count[COUNTERS]
+    for region in range(counts.shape[0]):
+        for true in range(masses + 1):
+            for estimated in range(masses + 1):
+                for richness in range(counts.shape[3]):
+                    for k in range(COUNTERS):
+                        count[k] = counts[region, true, estimated, richness, k]
+                    add_counts(&table[region, 0, 0], count, True)
+                    add_counts(&table[region, true, 0], count, true)
+                    add_counts(&table[region, masses + estimated, 0], count, estimated)
+                    add_counts(&table[region, 2 * masses + richness, 0], count, richness)
+    return tables
+
+
+cdef inline void add_counts(int64_t *sums, const int64_t *count, bint has_bin) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(COUNTERS if has_bin else 0):
+        sums[k] += count[k]
 
 
 cdef inline void count_extracted(int64_t *count, const Group *group, int rich,

@@ -30,13 +30,5 @@ class Bins:
             [it.start for it in self.tables.values() if isinstance(it, slice)]
         )
 
-    def by_table(self, joint: np.ndarray) -> np.ndarray:
-        """Turn counts by [region, *joint_shape, counter] into [region, bin, counter]."""
-        by_masses = joint.sum(axis=3)
-        by_true_mass = by_masses.sum(axis=2)
-        tables = [by_true_mass, by_masses.sum(axis=1), joint.sum(axis=(1, 2))]
-        overall = by_true_mass.sum(axis=1, keepdims=True)
-        return np.concatenate([overall, *(table[:, 1:] for table in tables)], axis=1)
-
 
 BINS = Bins()

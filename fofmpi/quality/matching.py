@@ -152,7 +152,7 @@ class Matcher:
         true_matches = np.zeros((regions, 4), np.int64)
         ratios = kernel.count_outcomes(self._overlaps, self.weights, joint, true_matches)
         return Counts(
-            BINS.by_table(joint),
+            kernel.by_table(joint),
             true_matches,
             tallies["matches"],
             tallies["multiplicity"][:, : len(BINS.multiplicity) + 1],

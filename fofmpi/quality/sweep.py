@@ -119,7 +119,6 @@ def _sweep(inputs: Any, options: SweepOptions, job: Job) -> Result:
         counts = count_redshifts(sample, density.volume) if options.radial_source else {}
         carried = {"separation": scales.separation} if scales.own else {}
         truth = build_truth(sample, footprint, options, options, progress, carried)
-        sample.columns.clear()
         if not truth.has_ranking:
             raise InputError(
                 f"{table.name}: has no stellar mass or magnitude to match groups by. Name one with "

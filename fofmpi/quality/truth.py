@@ -88,23 +88,28 @@ def build_truth(
     progress: Progress,
     carried: Mapping[str, np.ndarray],
 ) -> Truth:
-    """`carried` holds more columns of the sample's block, which go along with its rows."""
-    world, kept = sample.table.world, sample.kept
+    """`carried` holds more columns of the sample's block, which go along with its rows.
+
+    The sample's columns are emptied as they are taken, so that their memory can serve the next.
+    """
+    world, has_positions = sample.table.world, "ra" in sample.columns
     if "like" in sample.table.origin:  # its survey's catalogue holds the groups at the edges too
         edge, speed = scope.edge_margin or 0, scope.velocity_margin or 0
         scope = replace(scope, edge_margin=edge, velocity_margin=speed)
-    if footprint is None and scope.edge_margin and "ra" in sample.columns:
+    if footprint is None and scope.edge_margin and has_positions:
         footprint = outline_of(sample)
-    given = {name: column[kept] for name, column in (sample.columns | dict(carried)).items()}
-    given, _ = even_out(given | {"row": sample.table.first_row + np.flatnonzero(kept)}, world)
+    z_limits: tuple[float | None, ...] = sample.selection.z_min, sample.selection.z_max
+    # Where the user sets a margin but no limits, the sample's own extremes are the limits.
+    if scope.velocity_margin is not None and "z" in sample.columns:
+        z_limits = sample.z_range()
+    given = _kept_rows(sample, carried)
     columns = {name: given[name] for name in ("row", "ra", "dec", "z", *carried) if name in given}
-    rows = columns["row"]
+    rows, has_ranking = columns["row"], "mass" in given or "mag" in given
 
-    merit = -given["mass"] if "mass" in given else given.get("mag", np.zeros(len(rows)))
-    columns["place"] = places_in_order(np.where(np.isnan(merit), np.inf, merit), world)
-    columns["flagged"], margins = _flags(given, sample, footprint, scope)
+    columns["place"] = places_in_order(_merit(given), world)
+    columns["flagged"], margins = _flags(given, sample, footprint, z_limits, scope)
     columns["region"] = np.zeros(len(rows), np.int8)
-    if "ra" in given:
+    if has_positions:
         columns["pixel"] = pixels = sky.pixels(given["ra"], given["dec"], sky.DEEPEST_ORDER)
         columns["region"][:] = np.searchsorted(
             equal_cuts(pixels, world, scope.regions), pixels, "right"
@@ -112,21 +117,37 @@ def build_truth(
 
     what = sample.chosen["true_group"], "--true-ungrouped"
     columns["true_group"] = lowest_rows(
-        given["true_group"], rows, options.true_ungrouped, what, world, progress
+        given.pop("true_group"), rows, options.true_ungrouped, what, world, progress
     )
-    log_mass = np.log10(given.get("true_mass", np.full(len(rows), np.nan)))
+    has_masses = "true_mass" in given
+    log_mass = np.log10(given.pop("true_mass")) if has_masses else np.full(len(rows), np.nan)
     columns |= _of_true_groups(columns, log_mass, columns.pop("pixel", rows), world)
 
-    if footprint is None and "ra" in given:
+    if footprint is None and has_positions:
         progress.warn(
             "The survey's edge is not known (--footprint, --mask), so none is flagged as near it."
         )
-    if "true_mass" in given:
+    if has_masses:
         _check_true_masses(log_mass, sample)
     record = margins | _check_scope(columns, margins, scope, sample, progress)
     record |= {name: getattr(scope, name) for name in ("min_members", "min_partner", "regions")}
-    has_ranking = "mass" in given or "mag" in given
-    return Truth(columns, "ra" in given, has_ranking, "true_mass" in given, record)
+    return Truth(columns, has_positions, has_ranking, has_masses, record)
+
+
+def _kept_rows(sample: Sample, carried: Mapping[str, np.ndarray]) -> Columns:
+    kept, block = np.flatnonzero(sample.kept), sample.columns
+    block |= carried
+    given = {name: block.pop(name).take(kept, axis=0) for name in list(block)}
+    kept += sample.table.first_row
+    return even_out(given | {"row": kept}, sample.table.world)[0]
+
+
+def _merit(given: Columns) -> np.ndarray:
+    """Least for the most massive galaxy. The columns that say so leave `given`."""
+    merit = given.pop("mag", None)
+    if "mass" in given:
+        merit = -given.pop("mass")
+    return np.zeros(len(given["row"])) if merit is None else np.fmin(merit, np.inf)
 
 
 def _of_true_groups(
@@ -147,7 +168,11 @@ def _of_true_groups(
 
 
 def _flags(
-    given: Columns, sample: Sample, footprint: Footprint | None, scope: ScopeOptions
+    given: Columns,
+    sample: Sample,
+    footprint: Footprint | None,
+    z_limits: tuple[float | None, ...],
+    scope: ScopeOptions,
 ) -> tuple[np.ndarray, dict[str, Any]]:
     marks = given.get("flagged", np.zeros(len(given["row"])))
     if marks.dtype.kind == "S":
@@ -157,8 +182,7 @@ def _flags(
     margins: dict[str, Any] = {}
     if "z" not in given:
         return flagged, margins
-    limits, cosmology = sample.selection, sample.cosmology
-    z_min = limits.z_min or SAMPLE_Z_MIN
+    cosmology, z_min = sample.cosmology, sample.selection.z_min or SAMPLE_Z_MIN
     if footprint is not None:
         nearer = cosmology.distance(SAMPLE_Z_MIN) / cosmology.distance(z_min)
         margins["edge_margin"] = edge = (
@@ -167,10 +191,7 @@ def _flags(
         flagged |= footprint.edge_distance(given["ra"], given["dec"]) < edge
     usual = LARGEST_VELOCITY * ((1 + z_min) / (1 + SAMPLE_Z_MIN))
     speed = usual if scope.velocity_margin is None else scope.velocity_margin
-    # Where the user sets a margin but no limits, the sample's own extremes are the limits.
-    for limit in (
-        (limits.z_min, limits.z_max) if scope.velocity_margin is None else sample.z_range()
-    ):
+    for limit in z_limits:
         if limit is not None:
             margins["velocity_margin"] = speed
             flagged |= LIGHT_SPEED * np.abs(given["z"] - limit) < speed

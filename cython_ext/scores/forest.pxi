@@ -2,6 +2,7 @@
 
 cdef enum:
     BATCH = 256
+    CACHE_LINE = 64
 
 GALAXY_DTYPE = np.dtype([("true_size", "i4"), ("region", "u1"), ("true_region", "u1"),
                          ("marks", "u1"), ("traits", "u1")])
@@ -35,9 +36,10 @@ cdef class Forest:
         self.sizes = Sizes(scope.min_members, scope.min_partner, len(richness) - 1,
                            &self.bins_of_size[0, 0], &self.bins_of_size[1, 0])
         self.parent = self.parents = np.empty(own + ghosts, np.int32)
-        self.groups = self.totals = np.empty(own, GROUP_DTYPE)
+        self.groups = self.totals = empty_aligned(own, GROUP_DTYPE)
         self.following = np.empty(own, np.int32)
-        self.sums = self.sums_alone = np.zeros(scope.regions, TALLY_DTYPE)
+        self.sums = self.sums_alone = empty_aligned(scope.regions, TALLY_DTYPE)
+        self.sums[:] = 0
         self.tallies = view_tallies(self.sums)
         self.separate()
         for i in range(own):
@@ -127,6 +129,13 @@ cdef class Forest:
             for _ in range(sizes[k]):
                 member[listed], node, listed = node, self.following[node], listed + 1
         return members
+
+
+def empty_aligned(Py_ssize_t count, dtype):
+    """Rows that begin on a cache line, so that one prefetch brings the whole of a row."""
+    size = count * np.dtype(dtype).itemsize
+    room = np.empty(size + CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % CACHE_LINE:][:size].view(dtype)
 
 
 cdef inline void count_up(int32_t *values, Py_ssize_t count) noexcept nogil:

@@ -15,7 +15,7 @@ cdef enum:
     IN_ELIGIBLE = 4
 
 cdef enum:
-    SIZE_BINS = 16
+    SIZE_BINS = 17  # more than enough, and so many that a tally fills whole cache lines
 
 TRAITS = {"flagged": FLAGGED, "leads_eligible": LEADS_ELIGIBLE, "partner": PARTNER,
           "two_partners": TWO_PARTNERS}

@@ -14,6 +14,7 @@ from fofmpi.io.job import Job
 from fofmpi.kernels import candidates
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.exchange import Columns
+from fofmpi.parallel.memory import return_freed_memory
 from fofmpi.parallel.world import World
 from fofmpi.quality.boundary import Boundary, Settled
 from fofmpi.quality.links import useful_links
@@ -45,9 +46,9 @@ def score_grid(
         for name in local:
             local[name] = local[name].take(order)
         points = points_of(local)
+        return_freed_memory()  # the links need one long block, which fits in none of the gaps
     with job.progress.stage("link"):
         links = useful_links(local, points, scales.of(local), (b_perp, b_par), cosmology)
-        del local["ra"], local["dec"], local["z"]
         steps, columns = len(b_perp), len(b_par)
         if steps == 1:  # a lone row nests too, and so is taken as one column
             links = links.take(np.argsort(links["par"], kind="stable"))

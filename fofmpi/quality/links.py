@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,11 +28,14 @@ def useful_links(
     axes: tuple[np.ndarray, np.ndarray],
     cosmology: Cosmology,
 ) -> np.ndarray:
-    """By rising step of b_perp. The first three columns of `points` are unit vectors."""
+    """By rising step of b_perp. The first three columns of `points` are unit vectors.
+
+    The positions leave `local`, so that their memory can serve the pruning.
+    """
     if len(points) < 2:
         return np.empty(0, candidates.LINK_DTYPE)
     b_perp, b_par = axes
-    places = local["ra"], local["dec"], cosmology.distance(local["z"])
+    places = local.pop("ra"), local.pop("dec"), cosmology.distance(local.pop("z"))
     lengths = scales.lengths(b_perp[-1], b_par[-1])
     positions = Positions(*places, *lengths, scales.own, cosmology.hubble)
     plan = plan_shells(positions, set_aside_long=False)
@@ -40,30 +44,26 @@ def useful_links(
         positions, plan, *shells.fill_strips(positions, plan)
     ).collect(b_perp, b_par, scales.as_rows(), points, local["is_visitor"], widest)
     if len(nodes := np.flatnonzero(crowded)):
-        crowd = {name: column[nodes] for name, column in local.items()}
-        crowd["distance"] = positions.distance[nodes]
-        found = _links_of_crowd(crowd, nodes, scales.of(crowd), axes, cosmology.hubble)
-        links = np.concatenate([links, *found])
+        links = np.concatenate([links, *_links_of_crowd(positions, nodes, scales, axes)])
     del places, lengths, positions
     links = candidates.prune(links, len(points), len(b_perp), len(b_par))
     return links.take(np.argsort(links["perp"], kind="stable"))
 
 
 def _links_of_crowd(
-    crowd: Columns,
-    nodes: np.ndarray,
-    scales: Scales,
-    axes: tuple[np.ndarray, np.ndarray],
-    hubble: bool,
+    positions: Positions, nodes: np.ndarray, scales: Scales, axes: tuple[np.ndarray, np.ndarray]
 ) -> Iterator[np.ndarray]:
     """Link each cell as `find` does, which joins whole boxes at once and lists no pairs.
 
     A galaxy is tied to its group's root, unless a cell just before has tied it to a lower galaxy.
     """
+    places = positions.ra[nodes], positions.dec[nodes], positions.distance[nodes]
+    if scales.own:
+        scales = replace(scales, separation=scales.separation[nodes])
 
     def roots_at(b_perp: float, b_par: float) -> np.ndarray:
-        places = crowd["ra"], crowd["dec"], crowd["distance"]
-        return link_locally(Positions(*places, *scales.lengths(b_perp, b_par), scales.own, hubble))
+        lengths = scales.lengths(b_perp, b_par)
+        return link_locally(Positions(*places, *lengths, scales.own, positions.hubble))
 
     (b_perp, b_par), index = axes, np.arange(len(nodes))
     is_root = np.ones((len(b_perp), len(nodes)), bool)  # at each step of the last column

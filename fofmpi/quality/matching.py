@@ -69,7 +69,7 @@ def node_order(columns: Columns, is_ghost: np.ndarray, min_members: int) -> np.n
 
 def points_of(columns: Columns) -> np.ndarray:
     """Each galaxy's unit vector and redshift, side by side."""
-    points = np.empty((len(columns["z"]), 4))
+    points = kernel.empty_aligned(4 * len(columns["z"]), float).reshape(-1, 4)
     for start in range(0, len(points), _POINTS_AT_ONCE):
         part = slice(start, start + _POINTS_AT_ONCE)
         points[part, :3] = sky.unit_vectors(columns["ra"][part], columns["dec"][part]).T

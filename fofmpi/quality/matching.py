@@ -201,6 +201,6 @@ def _true_groups(own: Columns, scope: ScopeOptions) -> np.ndarray:
 
 def _true_multiplicity(own: Columns, regions: int) -> np.ndarray:
     leads, bins = own["leads"], len(BINS.multiplicity) + 1
-    places = BINS.bin_of_size.take(own["true_size"][leads], mode="clip")
-    places = places + bins * own["region"][leads].astype(np.int16)
+    size_bin = BINS.bin_of_size.take(own["true_size"][leads], mode="clip")
+    places = size_bin + bins * own["region"][leads].astype(np.int16)
     return np.bincount(places, minlength=regions * bins).reshape(regions, bins)

@@ -1,4 +1,4 @@
-# Sorting for the members of one group, of which there are mostly two or three.
+from libc.stdint cimport int64_t
 
 cdef extern from "sorting.h" nogil:
     void sort_doubles(double *values, Py_ssize_t count) noexcept
@@ -14,12 +14,3 @@ cdef inline void sort_values(Sortable *values, Py_ssize_t count) noexcept nogil:
         sort_doubles(values, count)
     else:
         sort_integers(values, count)
-
-
-cdef inline double gapper(const double *ordered, Py_ssize_t count) noexcept nogil:
-    """The dispersion of sorted values, by Beers, Flynn & Gebhardt (1990)."""
-    cdef double total = 0
-    cdef Py_ssize_t i
-    for i in range(1, count):
-        total += <double>i * (count - i) * (ordered[i] - ordered[i - 1])
-    return sqrt(M_PI) * total / (<double>count * (count - 1))

@@ -5,6 +5,7 @@
 #include "iterative_centre.h"
 #include "ordering.h"
 #include "tile.h"
+#include "velocity.h"
 
 /* Every step takes these, and sees the members as `m`. */
 #define STEP(name, ...) \
@@ -16,11 +17,6 @@ ALWAYS_INLINE double squared_length(double x, double y, double z) { return x * x
 
 ALWAYS_INLINE double radians_of_chord(double chord) {
     return RADIANS_PER_DEGREE * degrees_of_chord(chord);
-}
-
-ALWAYS_INLINE double velocity_from(double z, double centre_z, double light_speed) {
-    return light_speed * (z - centre_z) * (2 + z + centre_z)
-        / ((1 + z) * (1 + z) + (1 + centre_z) * (1 + centre_z));
 }
 
 STEP(squared_chords, const Points *from, double *squares) {
@@ -100,7 +96,7 @@ STEP(measure_ranks, const Tile *tile, const Groups *out) {
     rank_members(cost, count, width, m.work + 1, m.rank);
 }
 
-/* Relativistic velocities, about their mean. */
+/* Velocities are about their mean. */
 STEP(measure_velocities, const double *centre_z, double light_speed, Groups *out) {
     double mean[TILE] = {0}, squares[TILE] = {0};
     EACH_MEMBER mean[g] += AT(m.velocity) = velocity_from(AT(m.redshift), centre_z[g], light_speed);

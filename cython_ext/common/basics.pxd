@@ -4,6 +4,13 @@ cdef extern from *:
     void prefetch "__builtin_prefetch"(const void *address) noexcept nogil
     int lowest_bit "__builtin_ctz"(unsigned int bits) noexcept nogil
 
+cdef extern from "span.h" nogil:
+    ctypedef struct Span:
+        double least, greatest
+        long long missing
+
+    void find_span(const double *values, Py_ssize_t count, Span *span) noexcept
+
 cdef extern from "trig.h" nogil:
     const double RADIANS_PER_DEGREE
     double nearest_whole(double x) noexcept

@@ -1,63 +1,69 @@
-/* Join the sure friends that a scan has found, with no branch on the data.
+/* The links that need no search of a union-find, which are most of them.
 
-   `parent` is a union-find in which a parent never exceeds its child. Most friends in a rich group
-   are joined already, through others. So each pass joins one friend of each hit, and then strikes
-   out, a vector at a time, all that have the galaxy's parent. */
+   `parent` is by slot, never exceeds its child, and has LANES more before and after. */
 #ifndef FOFMPI_JOINING_H
 #define FOFMPI_JOINING_H
 
 #include "scan.h"
 
-typedef struct { int32_t one, other; } Pair;
+#define NEAREST 12 /* below LANES */
 
-/* It climbs two levels at most. Return whether that left a pair to be joined, in `rest`. */
-ALWAYS_INLINE int join_once(int32_t *parent, int32_t i, int32_t j, Pair *rest) {
-    int32_t a = parent[parent[i]], b = parent[parent[j]];
-    int32_t low = a < b ? a : b, high = a < b ? b : a, above = parent[high];
-    parent[high] = parent[i] = parent[j] = low;
-    *rest = (Pair){above, low};
-    return (above != high) & (above != low);
+/* Give each galaxy of a new strip a parent: a sure friend among the NEAREST before it, if any. */
+ALWAYS_INLINE void adopt(const StripColumns strip, const Limits limits, const int own_lengths,
+                         int32_t first_slot, int32_t count, int32_t *parent, uint32_t *perhaps) {
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) {
+        uint32_t bits = 0;
+        int32_t back = 0;
+        _Pragma("GCC unroll 16") for (int k = 1; k <= NEAREST; k++) {
+            Friendship it = test_pair(strip, i, strip, i - k, limits, own_lengths);
+            bits |= -it.perhaps & 1u << k;
+            back = it.sure ? k : back;
+        }
+        parent[first_slot + i] = first_slot + (int32_t)i - back, perhaps[i] = bits;
+    }
 }
 
-/* `pairs` is working space, with room for `count`. */
-#define DEFINE_JOIN(NAME, TARGET, UNLIKE)                                                        \
-    TARGET static void NAME(int32_t *parent, int32_t from_slot, int32_t to_slot, Hit *hits,      \
-                            int32_t count, Pair *pairs) {                                        \
-        while (count) {                                                                          \
-            int32_t open = 0, kept = 0;                                                          \
-            for (int32_t k = 0; k < count; k++) {                                                \
-                Hit hit = hits[k];                                                               \
-                int32_t friend = to_slot + hit.start + __builtin_ctz(hit.sure);                  \
-                open += join_once(parent, from_slot + hit.galaxy, friend, pairs + open);         \
-                hit.sure &= hit.sure - 1;                                                        \
-                hits[kept] = hit;                                                                \
-                kept += hit.sure != 0;                                                           \
-            }                                                                                    \
-            for (int32_t todo = open; todo; todo = open) {                                       \
-                open = 0;                                                                        \
-                for (int32_t k = 0; k < todo; k++)                                               \
-                    open += join_once(parent, pairs[k].one, pairs[k].other, pairs + open);       \
-            }                                                                                    \
-            count = 0;                                                                           \
-            for (int32_t k = 0; k < kept; k++) {                                                 \
-                Hit hit = hits[k];                                                               \
-                hit.sure &= UNLIKE(parent + to_slot + hit.start, parent[from_slot + hit.galaxy]); \
-                hits[count] = hit;                                                               \
-                count += hit.sure != 0;                                                          \
-            }                                                                                    \
-        }                                                                                        \
+/* Then `open` marks each that may have a friend before it in another group: one of the NEAREST,
+   or one beyond them, if that is within `reach` in RA. */
+ALWAYS_INLINE void join_nearest_body(const StripColumns *strip, const Limits *limits,
+                                     int32_t first_slot, int32_t count, uint32_t reach,
+                                     int32_t *parent, uint32_t *open) {
+    if (limits->own_lengths) adopt(*strip, *limits, 1, first_slot, count, parent, open);
+    else adopt(*strip, *limits, 0, first_slot, count, parent, open);
+    int32_t *own = parent + first_slot;
+    const uint32_t *ra = strip->ra;
+    for (ptrdiff_t i = 0; i < count; i++) own[i] = parent[own[i]];
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) {
+        uint32_t apart = 0, beyond = ra[i - NEAREST - 1];
+        _Pragma("GCC unroll 16") for (int k = 1; k <= NEAREST; k++)
+            apart |= -(own[i - k] != own[i]) & 1u << k;
+        open[i] = ((open[i] & apart) != 0) | (ra[i] < beyond) | (ra[i] - beyond <= reach);
     }
+}
 
-#define PORTABLE_UNLIKE(values, one) PORTABLE_MASK(*(Ints8 *)(values) != (one))
-#define AVX2_UNLIKE(values, one) AVX2_MASK(*(Ints8 *)(values) != (one))
-#define AVX512_UNLIKE(values, one) \
-    _mm512_cmpneq_epi32_mask(_mm512_loadu_si512(values), _mm512_set1_epi32(one))
+DISPATCHED(join_nearest,
+           (const StripColumns *strip, const Limits *limits, int32_t first_slot, int32_t count,
+            uint32_t reach, int32_t *parent, uint32_t *open),
+           (strip, limits, first_slot, count, reach, parent, open))
 
-DEFINE_JOIN(join_hits_portable, , PORTABLE_UNLIKE)
-#if IS_X86
-DEFINE_JOIN(join_hits_avx2, TARGET_AVX2, AVX2_UNLIKE)
-DEFINE_JOIN(join_hits_avx512, TARGET_AVX512, AVX512_UNLIKE)
-#endif
-#define join_hits BEST(join_hits)
+/* Strike out the friends that have the galaxy's own parent, and drop the hits that have no more. */
+ALWAYS_INLINE void drop_joined_body(const int32_t *from, const int32_t *to, Hit *hits,
+                                    int32_t *count) {
+    int32_t kept = 0;
+    for (int32_t k = 0, given = *count; k < given; k++) {
+        Hit hit = hits[k];
+        const int32_t own = from[hit.galaxy], *others = to + hit.start;
+        uint32_t apart = 0;
+        _Pragma("GCC unroll 1") for (int lane = 0; lane < LANES; lane++)
+            apart |= -(others[lane] != own) & LANE_BITS[lane];
+        hit.perhaps &= apart;
+        hits[kept] = hit;
+        kept += hit.perhaps != 0;
+    }
+    *count = kept;
+}
+
+DISPATCHED(drop_joined, (const int32_t *from, const int32_t *to, Hit *hits, int32_t *count),
+           (from, to, hits, count))
 
 #endif

@@ -50,4 +50,17 @@ ALWAYS_INLINE void bound_records_body(const Record *records, int32_t count, Boun
 DISPATCHED(bound_records, (const Record *records, int32_t count, Bounds *bounds),
            (records, count, bounds))
 
+ALWAYS_INLINE void split_records_body(const Record *records, int32_t count, uint32_t *ra,
+                                      int32_t *dec, float *distance, int32_t *row) {
+    VECTORISED for (ptrdiff_t i = 0; i < count; i++) {
+        const uint32_t *words = (const uint32_t *)records + 4 * i;
+        ra[i] = words[0], dec[i] = words[1], ((uint32_t *)distance)[i] = words[2], row[i] = words[3];
+    }
+}
+
+DISPATCHED(split_records,
+           (const Record *records, int32_t count, uint32_t *ra, int32_t *dec, float *distance,
+            int32_t *row),
+           (records, count, ra, dec, distance, row))
+
 #endif

@@ -18,6 +18,13 @@ cdef extern from "records.h" nogil:
     void make_records(const double *ra, const double *dec, const double *distance,
                       uint32_t ra_shift, int32_t first, int32_t count, Record *records) noexcept
     void bound_records(const Record *records, int32_t count, Bounds *bounds) noexcept
+    void split_records(const Record *records, int32_t count, uint32_t *ra, int32_t *dec,
+                       float *distance, int32_t *row) noexcept
+
+# Strips grow by pages of so many records, so they need not be counted first. Strip s begins at
+# page s.
+cdef enum:
+    PAGE = 64
 
 
 cdef struct Lengths:

@@ -4,9 +4,9 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from basics cimport prefetch
+from basics cimport Span, find_span, prefetch
 from records cimport Record, Shell, angle_steps, distance_bin, float_bits, make_records
-from records cimport strip_number
+from records cimport PAGE, strip_number
 
 include "rule.pxi"
 
@@ -19,7 +19,7 @@ RECORD_DTYPE = np.dtype([("ra", "u4"), ("dec", "i4"), ("distance", "f4"), ("row"
 
 cdef enum:
     BATCH = 512
-    LOOK_AHEAD = 24
+    LOOK_AHEAD = 48
 
 # Longer than any distance allowed, and still finite when squared in float32.
 cdef double LONGEST = 1e15
@@ -30,21 +30,20 @@ def survey_extent(positions):
     cdef Galaxies galaxies = view_galaxies(positions)
     counts = np.zeros(BINS, np.int32)
     cdef int32_t[::1] count = counts
-    cdef double dec_min = 90, dec_max = -90
+    cdef Span dec
     cdef uint32_t ra, ra_min = 0xffffffff, ra_max = 0
     cdef int32_t signed_min = 0x7fffffff, signed_max = -0x7fffffff
     cdef Py_ssize_t i
     for i in range(galaxies.count):
         count[distance_bin(<float>galaxies.distance[i])] += 1
-        dec_min = min(dec_min, galaxies.dec[i])
-        dec_max = max(dec_max, galaxies.dec[i])
+    find_span(galaxies.dec, galaxies.count, &dec)
     # The shift affects only speed, so a few galaxies are enough to choose it.
     for i in range(0, galaxies.count, 1 + galaxies.count // 1024):
         ra = angle_steps(galaxies.ra[i])
         ra_min, ra_max = min(ra_min, ra), max(ra_max, ra)
         signed_min, signed_max = min(signed_min, <int32_t>ra), max(signed_max, <int32_t>ra)
     straddles_zero = <int64_t>signed_max - signed_min < ra_max - ra_min
-    return (counts, <int32_t>angle_steps(dec_min), <int32_t>angle_steps(dec_max),
+    return (counts, <int32_t>angle_steps(dec.least), <int32_t>angle_steps(dec.greatest),
             1 << 31 if straddles_zero else 0)
 
 
@@ -106,7 +105,7 @@ cdef class Placer:
         self.records = np.empty(BATCH * len(plan.shells), RECORD_DTYPE)
         self.strips = np.empty(BATCH * len(plan.shells), np.int64)
 
-    cdef Py_ssize_t place(self, Py_ssize_t first, const double *ra) noexcept:
+    cdef Py_ssize_t place(self, Py_ssize_t first) noexcept:
         """Fill `records` and `strips` for one batch, and return how many places it takes."""
         cdef Py_ssize_t i, k, s, count = min(BATCH, self.galaxies.count - first), filled = 0
         cdef const Shell *shells = &self.shells[0]
@@ -116,8 +115,8 @@ cdef class Placer:
         cdef int64_t *strips = &self.strips[0]
         cdef uint32_t dec_min = self.dec_min
         cdef int32_t overlapping[BATCH]
-        make_records(ra, self.galaxies.dec, self.galaxies.distance, self.ra_shift, first, count,
-                     records)
+        make_records(self.galaxies.ra, self.galaxies.dec, self.galaxies.distance, self.ra_shift,
+                     first, count, records)
         for i in range(count):
             own = &bins[distance_bin(records[i].distance)]
             strips[i] = own.first_strip + (
@@ -141,7 +140,7 @@ cdef class Placer:
 
 
 def fill_strips(positions, plan):
-    """Return each strip's start, and the records and float32 lengths in strip order.
+    """Return the strips' running counts, each page's next, and the records and float32 lengths.
 
     A galaxy goes into its own shell, and into each nearer one where it may have a friend.
     """
@@ -149,27 +148,24 @@ def fill_strips(positions, plan):
     cdef Galaxies galaxies = placer.galaxies
     cdef const Record *made = &placer.records[0]
     cdef int64_t *places = &placer.strips[0]
-    cdef Py_ssize_t batch, count, k, batches = (galaxies.count + BATCH - 1) // BATCH
-    cdef int64_t slot
-
-    starts = np.zeros(plan.shells["strips"].sum() + 1, np.int64)
-    cdef int64_t[::1] cursor = starts[1:]
-    for batch in range(batches):
-        for k in range(placer.place(batch * BATCH, galaxies.dec)):  # counting need not read RA
-            cursor[places[k]] += 1
-    np.cumsum(starts, out=starts)
-
-    all_records = np.empty(starts[len(starts) - 1], RECORD_DTYPE)
+    cdef Py_ssize_t first, count, k, strips = plan.shells["strips"].sum()
+    cdef int64_t strip, slot, pages = strips
+    cdef int64_t[::1] cursor = np.arange(strips) * PAGE, full_pages = np.zeros(strips, np.int64)
+    cdef int64_t[::1] following = np.zeros(strips + plan.places // PAGE, np.int64)
+    all_records = np.empty(len(following) * PAGE, RECORD_DTYPE)
     all_lengths = np.empty((len(all_records) * galaxies.length_step, 2), np.float32)
     cdef Record[::1] records = all_records
     cdef float[:, ::1] lengths = all_lengths
-    cursor = starts.copy()
-    for batch in range(batches):
-        count = placer.place(batch * BATCH, galaxies.ra)
+    for first in range(0, galaxies.count, BATCH):
+        count = placer.place(first)
         for k in range(count):
-            slot = cursor[places[k]]
-            cursor[places[k]] = slot + 1
-            places[k] = slot
+            strip = places[k]
+            places[k] = slot = cursor[strip]
+            cursor[strip] = slot + 1
+            if (slot + 1) % PAGE == 0:
+                following[slot // PAGE], cursor[strip] = pages, pages * PAGE
+                full_pages[strip] += 1
+                pages += 1
         for k in range(count):
             prefetch(&records[places[min(k + LOOK_AHEAD, count - 1)]])
             records[places[k]] = made[k]
@@ -177,4 +173,5 @@ def fill_strips(positions, plan):
             prefetch(&lengths[places[min(k + LOOK_AHEAD, count - 1)], 0])
             lengths[places[k], 0] = <float>min(galaxies.link_perp[made[k].row], LONGEST)
             lengths[places[k], 1] = <float>min(galaxies.link_par[made[k].row], LONGEST)
-    return starts, all_records, all_lengths
+    counts = np.multiply(full_pages, PAGE) + np.remainder(cursor, PAGE)
+    return np.append(0, np.cumsum(counts)), following, all_records, all_lengths

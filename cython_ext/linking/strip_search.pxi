@@ -6,9 +6,10 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN, asin, sin
 from libc.stdint cimport INT32_MAX, int64_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from records cimport Bounds, Lengths, Record, Shell, bound_records
+from basics cimport prefetch
+from records cimport PAGE, Bounds, Lengths, Record, Shell, bound_records, split_records
 
 include "rule.pxi"
 
@@ -35,13 +36,14 @@ cdef extern from "scan.h" nogil:
         int32_t galaxy, start
         uint16_t perhaps, sure
 
-    int32_t scan(const StripColumns *a, const StripColumns *b, const Limits *limits,
-                 const Window *windows, int32_t *next, int32_t count, Hit *hits,
-                 int32_t room) noexcept
+    void scan(const StripColumns *a, const StripColumns *b, const Limits *limits,
+              const Window *windows, int32_t *next, int32_t count, Hit *hits, int32_t *found,
+              int32_t room) noexcept
     void cosines_of_dec(const int32_t *dec, int32_t count, float *cosines) noexcept
 
 cdef enum:
     HITS_AT_ONCE = 1024
+    PAGES_AHEAD = 3
     CELLS_PER_GALAXY = 1
 
 cdef int64_t TURN = <int64_t>1 << 32
@@ -67,9 +69,12 @@ cdef inline int64_t cell_of(const Strip *strip, int64_t ra) noexcept nogil:
 cdef class StripSearch:
     cdef Galaxies galaxies
     cdef const Shell[::1] shells
-    cdef const int64_t[::1] starts
-    cdef const Record[::1] records
-    cdef const Lengths *lengths
+    cdef const int64_t[::1] starts, following
+    cdef const Record[::1] paged_records
+    cdef const Lengths *paged_lengths
+    cdef Record *records  # of one strip
+    cdef Record *ordered
+    cdef Lengths *lengths
     cdef int64_t dec_min
     cdef Strip strips[2]
     cdef Limits limits
@@ -79,19 +84,23 @@ cdef class StripSearch:
     cdef Py_ssize_t largest_shell
     cdef list buffers
 
-    def __init__(self, positions, plan, starts, records, const float[:, ::1] lengths):
+    def __init__(self, positions, plan, starts, following, records,
+                 const float[:, ::1] lengths):
         self.buffers = [positions, lengths]
         self.galaxies = view_galaxies(positions)
         self.shells, self.dec_min = plan.shells, plan.dec_min
-        self.starts, self.records = starts, records
-        self.lengths = <const Lengths *>&lengths[0, 0]
+        self.starts, self.following, self.paged_records = starts, following, records
+        self.paged_lengths = <const Lengths *>&lengths[0, 0]
         self.limits.own_lengths = self.galaxies.length_step
         self.limits.link_perp = min(self.galaxies.link_perp[0], 1e15)
         self.limits.link_par = min(self.galaxies.link_par[0], 1e15)
 
         first = plan.shells["first_strip"]
         self.largest_shell = (starts[first + plan.shells["strips"]] - starts[first]).max()
-        cdef Py_ssize_t room = np.diff(starts).max() + LANES
+        cdef Py_ssize_t i, room = np.diff(starts).max() + PAGE
+        self.records = <Record *>self.allocate(sizeof(Record) * room)
+        self.ordered = <Record *>self.allocate(sizeof(Record) * room)
+        self.lengths = <Lengths *>self.allocate(sizeof(Lengths) * room)
         cdef Strip *strip
         for k in range(2):
             strip = &self.strips[k]
@@ -101,18 +110,18 @@ cdef class StripSearch:
             strip.columns.distance = <float *>self.allocate(4 * room)
             strip.columns.link_perp = <float *>self.allocate(4 * room)
             strip.columns.link_par = <float *>self.allocate(4 * room)
-            strip.cell_start = <int32_t *>self.allocate(4 * CELLS_PER_GALAXY * room + 4)
+            strip.cell_start = <int32_t *>self.allocate(4 * CELLS_PER_GALAXY * room)
+            for i in range(-LANES, 0):
+                strip.columns.distance[i] = NAN
         self.windows = <Window *>self.allocate(sizeof(Window) * room)
-        self.hits = <Hit *>self.allocate(sizeof(Hit) * (HITS_AT_ONCE + 2 * room // LANES + 1))
-        self.rows = <int32_t *>self.allocate(4 * (self.largest_shell + LANES))
+        self.hits = <Hit *>self.allocate(sizeof(Hit) * (HITS_AT_ONCE + room // LANES + 1))
+        self.rows = <int32_t *>self.allocate(4 * self.largest_shell)
 
     cdef void *allocate(self, Py_ssize_t size) except NULL:
-        cdef unsigned char[::1] buffer = np.zeros(size + 1, np.uint8)
+        """Zeros, with room for a vector on either side."""
+        cdef unsigned char[::1] buffer = np.zeros(size + 8 * LANES, np.uint8)
         self.buffers.append(buffer)
-        return &buffer[0]
-
-    cdef int begin_shell(self, int32_t slots) except -1:
-        return 0
+        return &buffer[4 * LANES]
 
     cdef int end_shell(self, int32_t slots) except -1:
         return 0
@@ -141,28 +150,44 @@ cdef class StripSearch:
         self.limits.perp_slack = STEP_ERROR * shell.deepest + 1e-15
         self.limits.par_slack = 4e-7 * (shell.deepest + shell.longest_par) + 1e-15
         self.limits.sure_factor = (1 - angle * angle / 12) * (1 - 2e-5)
-        self.begin_shell(slots)
         for k in range(shell.strips):
             if start[k + 1] == start[k]:
                 continue
             here, below = &self.strips[k & 1], &self.strips[1 - (k & 1)]
-            self.sort_strip(here, start[k], start[k + 1] - start[k], start[k] - start[0])
+            self.read_pages(shell.first_strip + k, start[k + 1] - start[k])
+            self.sort_strip(here, start[k + 1] - start[k], start[k] - start[0])
+            self.search_strips(shell, here, here, k)
             if k > 0 and start[k] > start[k - 1]:
                 self.search_strips(shell, below, here, k)
-            self.search_strips(shell, here, here, k)
         return self.end_shell(slots)
 
     @cython.final
-    cdef void sort_strip(self, Strip *target, int64_t first, int32_t count,
-                         int32_t first_slot) noexcept:
+    cdef void read_pages(self, int64_t page, Py_ssize_t count) noexcept:
+        cdef const Record *paged = &self.paged_records[0]
+        cdef Record *records = self.records
+        cdef Py_ssize_t first, i, ahead = page
+        for i in range(PAGES_AHEAD):
+            ahead = self.following[ahead]
+        for first in range(0, count, PAGE):
+            for i in range(0, PAGE, 4):
+                prefetch(paged + ahead * PAGE + i)
+                memcpy(records + first + i, paged + page * PAGE + i, 4 * sizeof(Record))
+            if self.limits.own_lengths:
+                memcpy(self.lengths + first, self.paged_lengths + page * PAGE,
+                       sizeof(Lengths) * PAGE)
+            page, ahead = self.following[page], self.following[ahead]
+
+    @cython.final
+    cdef void sort_strip(self, Strip *target, int32_t count, int32_t first_slot) noexcept:
         cdef Strip strip = target[0]
         cdef StripColumns columns = strip.columns
-        cdef const Record *records = &self.records[first]
-        cdef int32_t *rows = self.rows + first_slot
+        cdef const Record *records = self.records
+        cdef Record *ordered = self.ordered
         cdef int32_t *cursor = strip.cell_start + 1
         cdef int32_t i, slot, size, total = 0
         cdef int64_t cell, cells = min(<int64_t>count * CELLS_PER_GALAXY, INT32_MAX)
         cdef float least_cos
+        cdef bint own_lengths = self.limits.own_lengths
         cdef Bounds bounds
         bound_records(records, count, &bounds)
         cdef uint32_t ra_min = bounds.ra_min
@@ -182,13 +207,12 @@ cdef class StripSearch:
             cell = (<uint64_t>(records[i].ra - ra_min) * strip.cells_per_step) >> 32
             slot = cursor[cell]
             cursor[cell] = slot + 1
-            columns.ra[slot] = records[i].ra
-            columns.dec[slot] = records[i].dec
-            columns.distance[slot] = records[i].distance
-            rows[slot] = records[i].row
-            if self.limits.own_lengths:
-                columns.link_perp[slot] = self.lengths[first + i].perp
-                columns.link_par[slot] = self.lengths[first + i].par
+            ordered[slot] = records[i]
+            if own_lengths:
+                columns.link_perp[slot] = self.lengths[i].perp
+                columns.link_par[slot] = self.lengths[i].par
+        split_records(ordered, count, columns.ra, columns.dec, columns.distance,
+                      self.rows + first_slot)
         for i in range(LANES):
             columns.distance[count + i] = NAN
         cosines_of_dec(columns.dec, count, columns.cos_dec)
@@ -206,7 +230,7 @@ cdef class StripSearch:
         self.limits.perhaps_factor = (1 + 2e-5) / (1 - ra_angle * ra_angle / 12)
 
         if a == b:
-            self.scan_windows(a, a, self.forward_windows(a, width))
+            self.scan_windows(a, a, self.inner_windows(a, width))
         else:
             # Only the top of a strip can reach the next one.
             dec_floor = (self.dec_min + <int64_t>((<uint64_t>b_number << 32)
@@ -219,8 +243,8 @@ cdef class StripSearch:
             self.scan_windows(a, b, self.centred_windows(a, b, TURN, width, dec_floor))
         return 0
 
-    @cython.final
-    cdef int32_t forward_windows(self, const Strip *source, int64_t width) noexcept:
+    cdef int32_t inner_windows(self, const Strip *source, int64_t width) noexcept:
+        """For the pairs within a strip, which is searched before any pair that leaves it."""
         cdef Strip strip = source[0]
         cdef Window *windows = self.windows
         cdef int32_t i, stop, count = 0
@@ -252,9 +276,10 @@ cdef class StripSearch:
 
     @cython.final
     cdef int scan_windows(self, const Strip *a, const Strip *b, int32_t count) except -1:
-        cdef int32_t done = 0
+        cdef int32_t found, done = 0
         count = self.screen_windows(a, b, count)
         while done < count:
-            self.take_hits(a, b, scan(&a.columns, &b.columns, &self.limits, self.windows, &done,
-                                      count, self.hits, HITS_AT_ONCE))
+            scan(&a.columns, &b.columns, &self.limits, self.windows, &done, count, self.hits,
+                 &found, HITS_AT_ONCE)
+            self.take_hits(a, b, found)
         return 0

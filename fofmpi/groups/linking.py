@@ -12,6 +12,7 @@ from fofmpi.errors import InputError
 from fofmpi.groups.local import link_locally
 from fofmpi.groups.positions import Positions
 from fofmpi.io.arrays import plain_numbers
+from fofmpi.kernels.distances import span
 from fofmpi.kernels.members import members_under
 from fofmpi.parallel.domains import Domain
 from fofmpi.parallel.merge import Merger
@@ -105,7 +106,8 @@ def _checked(name: str, given: Any) -> np.ndarray:
     values = plain_numbers(given, name, unit)
     if values.ndim > 1 or (values.ndim == 0 and not name.startswith("link")):
         raise InputError(f"{name} must have one dimension, but its shape is {values.shape}.")
-    if values.size and not (low <= values.min() and values.max() <= high):
+    least, greatest, missing = span(values)
+    if missing or least < low or greatest > high:
         index = np.flatnonzero(~((values >= low) & (values <= high)))[0]
         place = f"{name}[{index}]" if values.ndim else name
         raise InputError(

@@ -10,10 +10,10 @@ from fofmpi.groups.positions import Positions
 from fofmpi.kernels import shells as kernel
 
 # These five set only the speed.
-SHELL_THICKNESS = 16  # line-of-sight lengths
+SHELL_THICKNESS = 20  # line-of-sight lengths
 SHELL_GROWTH = 0.06, 0.4  # the least and the most that a shell is thick, over its distance
-STRIP_HEIGHT = 5  # link angles
-STRIP_GALAXIES = 64  # at least, on average
+STRIP_HEIGHT = 8  # link angles
+STRIP_GALAXIES = 256  # at least, on average
 LONG_OCTAVES = 1.5  # how far above its neighbours' a length must be to be set aside
 
 _STEP = 2 * np.pi / 2**32
@@ -25,6 +25,7 @@ class ShellPlan:
     shells: np.ndarray
     bins: np.ndarray  # where each distance bin goes, as the kernel's `Bin`
     aside: np.ndarray  # marks galaxies that are in no shell; empty if there are none
+    places: int  # in all shells, at most
     dec_min: int
     ra_shift: int
 
@@ -58,7 +59,8 @@ def plan_shells(positions: Positions, set_aside_long: bool) -> ShellPlan:
     shells["first_strip"] = np.cumsum(shells["strips"]) - shells["strips"]
     table, own = np.zeros((kernel.BINS, 4), np.uint32), shells[own_shell]
     table[bins] = np.transpose([own["first_strip"], own["strips_per_step"], first_shell, own_shell])
-    return ShellPlan(shells, table, aside, dec_min, ra_shift)
+    places = int(counts @ (own_shell - first_shell + 1))
+    return ShellPlan(shells, table, aside, places, dec_min, ra_shift)
 
 
 def _bin_edge(bins: np.ndarray) -> np.ndarray:

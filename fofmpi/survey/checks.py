@@ -11,6 +11,7 @@ from fofmpi.constants import LIGHT_SPEED
 from fofmpi.errors import InputError
 from fofmpi.io.arrays import blanked
 from fofmpi.io.table import InputTable
+from fofmpi.kernels.distances import span
 from fofmpi.options import flag
 from fofmpi.progress import Progress
 
@@ -40,8 +41,7 @@ class Checker:
         return self.table.world.span(*self._own_span(values))
 
     def _own_span(self, values: np.ndarray) -> tuple[float, float]:
-        values = self._of_wanted(values)
-        return np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+        return span(self._of_wanted(values))[:2]
 
     def refuse(self, faulty: np.ndarray, values: np.ndarray, cause: str, *conditions: str) -> None:
         """`conditions` are those of --where that would leave the faulty rows out."""

@@ -15,6 +15,7 @@ from fofmpi.errors import InputError
 from fofmpi.io.conditions import RowFilter
 from fofmpi.io.source import Request
 from fofmpi.io.table import Converter, InputTable
+from fofmpi.kernels.distances import span
 from fofmpi.parallel.exchange import Columns
 from fofmpi.progress import Progress
 from fofmpi.survey import columns as reader
@@ -79,7 +80,7 @@ class Sample:
         """The selection's limits or, where it sets none, the sample's extremes."""
         if self._extremes is None:
             z = self.columns["z"] if self.kept.all() else self.columns["z"][self.kept]
-            self._extremes = self.table.world.span(z.min(initial=np.inf), z.max(initial=0))
+            self._extremes = self.table.world.span(*span(z)[:2])
         (low, high), limits = self._extremes, self.selection
         return low if limits.z_min is None else limits.z_min, limits.z_max or high
 

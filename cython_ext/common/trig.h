@@ -50,11 +50,16 @@ ALWAYS_INLINE double cos_degrees(double angle) {
     return cosine;
 }
 
+ALWAYS_INLINE int is_short_chord(double chord) { return chord * chord < 1e-3; }
+
+ALWAYS_INLINE double angle_of_short_chord(double chord) {
+    double s = chord * chord;
+    return chord * (1 + s * (1 / 24. + s * (3 / 640. + s * (5 / 7168. + s * (35 / 294912.)))));
+}
+
 /* The angle in radians that a chord of the unit sphere spans. */
 ALWAYS_INLINE double angle_of_chord(double chord) {
-    double s = chord * chord;
-    if (s < 1e-3)
-        return chord * (1 + s * (1 / 24. + s * (3 / 640. + s * (5 / 7168. + s * (35 / 294912.)))));
+    if (is_short_chord(chord)) return angle_of_short_chord(chord);
     return 2 * asin(chord < 2 ? chord / 2 : 1);
 }
 
@@ -96,16 +101,12 @@ DISPATCHED(all_sky_angles,
             double *dec),
            (x, y, z, count, ra, dec))
 
-/* As angle_of_chord, but with no branch, and in degrees. */
-ALWAYS_INLINE double degrees_of_chord(double chord) {
-    return 2 * atan2_degrees(chord, sqrt(fabs(4 - chord * chord)));
-}
-
 /* From squared chords and radii to the degrees by which each angle exceeds its radius, or 0. */
 ALWAYS_INLINE void degrees_beyond_body(const double *squares, const double *radii, ptrdiff_t count,
                                        double *beyond) {
     VECTORISED for (ptrdiff_t i = 0; i < count; i++) {
-        double excess = degrees_of_chord(sqrt(squares[i])) - radii[i];
+        double chord = sqrt(squares[i]);
+        double excess = 2 * atan2_degrees(chord, sqrt(fabs(4 - chord * chord))) - radii[i];
         beyond[i] = zero_unless(!(excess < 0), excess);
     }
 }

@@ -8,11 +8,7 @@
 
 typedef struct { double *x, *y, *z, *weight, *member, *squares; } Remaining;
 typedef struct { double x[TILE], y[TILE], z[TILE], weight[TILE]; } Moments;
-
-#define SQUARED_GAP(left, at, mean, g)                             \
-    ((left.x[at] - mean.x[g]) * (left.x[at] - mean.x[g])           \
-     + (left.y[at] - mean.y[g]) * (left.y[at] - mean.y[g])         \
-     + (left.z[at] - mean.z[g]) * (left.z[at] - mean.z[g]))
+typedef struct { double x, y, z, weight; } Centre;
 
 ALWAYS_INLINE void copy_member(Remaining left, ptrdiff_t from, ptrdiff_t to) {
     left.x[to] = left.x[from], left.y[to] = left.y[from], left.z[to] = left.z[from];
@@ -35,36 +31,43 @@ ALWAYS_INLINE void drop_from_each(Remaining left, ptrdiff_t count) {
     double farthest[TILE];
     Moments mean = moments(left, count);
     EACH_GROUP mean.x[g] /= mean.weight[g], mean.y[g] /= mean.weight[g], mean.z[g] /= mean.weight[g];
-    EACH_MEMBER AT(left.squares) = SQUARED_GAP(left, i * width + g, mean, g);
+    EACH_MEMBER AT(left.squares) =
+        squared_length(AT(left.x) - mean.x[g], AT(left.y) - mean.y[g], AT(left.z) - mean.z[g]);
     first_best(left.squares, 1, count, width, farthest);
     for (int g = 0; g < width; g++)
         copy_member(left, (count - 1) * width + g, (ptrdiff_t)farthest[g] * width + g);
 }
 
-/* A large group is folded into the shape of a tile, which weightless members fill up. */
-ALWAYS_INLINE void square_gaps(Remaining left, ptrdiff_t members) {
-    const int width = TILE;
-    const ptrdiff_t count = (members + TILE - 1) / TILE;
-    Moments mean = moments(left, count);
-    for (int g = 1; g < width; g++) {
-        mean.x[0] += mean.x[g], mean.y[0] += mean.y[g], mean.z[0] += mean.z[g];
-        mean.weight[0] += mean.weight[g];
+/* The weighted centre of a large group. It is folded into the shape of a tile, which weightless
+   members fill up. */
+ALWAYS_INLINE Centre centre_of(Remaining left, ptrdiff_t count) {
+    Moments sums = moments(left, (count + TILE - 1) / TILE);
+    Centre centre = {0};
+    for (int g = 0; g < TILE; g++) {
+        centre.x += sums.x[g], centre.y += sums.y[g], centre.z += sums.z[g];
+        centre.weight += sums.weight[g];
     }
-    mean.x[0] /= mean.weight[0], mean.y[0] /= mean.weight[0], mean.z[0] /= mean.weight[0];
-    EACH_MEMBER AT(left.squares) = SQUARED_GAP(left, i * width + g, mean, 0);
+    centre.x /= centre.weight, centre.y /= centre.weight, centre.z /= centre.weight;
+    return centre;
 }
 
+ALWAYS_INLINE double squared_gap(Remaining left, ptrdiff_t i, Centre from) {
+    return squared_length(left.x[i] - from.x, left.y[i] - from.y, left.z[i] - from.z);
+}
+
+/* Squares are ordered as their bits are, and whole numbers let the compiler reorder the search. */
 ALWAYS_INLINE void drop_one(Remaining left, ptrdiff_t count) {
-    double best[TILE], widest = -1;
-    ptrdiff_t farthest = 0;
-    square_gaps(left, count);
-    for (int k = 0; k < TILE; k++) left.squares[count + k] = NAN;
-    first_best(left.squares, 1, (count + TILE - 1) / TILE, TILE, best);
-    for (int g = 0; g < TILE; g++) {
-        ptrdiff_t at = (ptrdiff_t)best[g] * TILE + g;
-        int wins = (left.squares[at] > widest) | ((left.squares[at] == widest) & (at < farthest));
-        farthest += wins * (at - farthest);
-        widest = GREATER(widest, left.squares[at]);
+    const Centre centre = centre_of(left, count);
+    const int64_t *bits = (const int64_t *)left.squares, padded = (count + TILE - 1) / TILE * TILE;
+    int64_t widest = 0, farthest = count;
+    _Pragma("omp simd reduction(max : widest)") for (int64_t i = 0; i < padded; i++) {
+        double square = squared_gap(left, i, centre);
+        left.squares[i] = zero_unless((i < count) & (square > 0), square);
+        widest = GREATER(widest, bits[i]);
+    }
+    _Pragma("omp simd reduction(min : farthest)") for (int64_t i = 0; i < padded; i++) {
+        int64_t place = bits[i] == widest ? i : count;
+        farthest = LESSER(farthest, place);
     }
     copy_member(left, count - 1, farthest);
     left.weight[count - 1] = 0;
@@ -72,14 +75,15 @@ ALWAYS_INLINE void drop_one(Remaining left, ptrdiff_t count) {
 
 /* Past the limit for exact sums, the farthest twentieth go at once. Return how many are left. */
 static inline ptrdiff_t drop_many(Remaining left, ptrdiff_t count) {
+    const Centre centre = centre_of(left, count);
     ptrdiff_t kept = 0;
-    square_gaps(left, count);
+    for (ptrdiff_t i = 0; i < count; i++) left.squares[i] = squared_gap(left, i, centre);
     sort_doubles(left.squares, count);
-    double cut = left.squares[count - count / 20];
-    square_gaps(left, count);
+    const double cut = left.squares[count - count / 20];
     for (ptrdiff_t i = 0; i < count; i++) {
+        double square = squared_gap(left, i, centre);
         copy_member(left, i, kept);
-        kept += left.squares[i] < cut || (left.squares[i] == cut && kept < 2);
+        kept += square < cut || (square == cut && kept < 2);
     }
     kept = GREATER(kept, 1);
     for (int k = 0; k < TILE; k++) left.weight[kept + k] = 0;

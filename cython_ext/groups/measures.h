@@ -13,11 +13,7 @@
 
 typedef struct { double x[TILE], y[TILE], z[TILE]; } Points;
 
-ALWAYS_INLINE double squared_length(double x, double y, double z) { return x * x + y * y + z * z; }
-
-ALWAYS_INLINE double radians_of_chord(double chord) {
-    return RADIANS_PER_DEGREE * degrees_of_chord(chord);
-}
+#define PAIR_SQUARE(a, b) squared_length(m.x[a] - m.x[b], m.y[a] - m.y[b], m.z[a] - m.z[b])
 
 STEP(squared_chords, const Points *from, double *squares) {
     EACH_MEMBER AT(squares) =
@@ -30,7 +26,9 @@ STEP(offsets_from, const double *member, double *chords, double *angles) {
     pick(m.z, member, width, from.z);
     squared_chords(m, count, width, &from, chords);
     VECTORISED for (ptrdiff_t k = 0; k < count * width; k++)
-        angles[k] = radians_of_chord(chords[k] = sqrt(chords[k]));
+        angles[k] = angle_of_short_chord(chords[k] = sqrt(chords[k]));
+    for (ptrdiff_t k = 0; k < count * width; k++)
+        if (!is_short_chord(chords[k])) angles[k] = angle_of_chord(chords[k]);
 }
 
 /* The weights for centres are light, else stellar mass, else equal. */
@@ -133,17 +131,29 @@ STEP(measure_gappers, const Tile *tile, const double *centre_z, Groups *out) {
     }
 }
 
+STEP(sum_pairs, double *inverse_angles, double *coincident) {
+    double widest[TILE] = {0};
+    for (ptrdiff_t j = 1; j < count; j++) for (ptrdiff_t i = 0; i < j; i++) EACH_GROUP {
+        double square = PAIR_SQUARE(i * width + g, j * width + g);
+        inverse_angles[g] += zero_unless(square > 0, chord_over_angle(square / 4) / sqrt(square));
+        coincident[g] += square > 0 ? 0 : 1, widest[g] = GREATER(widest[g], square);
+    }
+    for (int g = 0; g < width; g++) {
+        if (widest[g] <= SERIES_LIMIT) continue;
+        inverse_angles[g] = 0;
+        for (ptrdiff_t j = 1; j < count; j++) for (ptrdiff_t i = 0; i < j; i++) {
+            double square = PAIR_SQUARE(i * width + g, j * width + g);
+            inverse_angles[g] += square > 0 ? 1 / angle_of_chord(sqrt(square)) : 0;
+        }
+    }
+}
+
 STEP(measure_virial, const Tile *tile, const double *mpc_per_radian, Groups *out) {
     double inverse_angles[TILE] = {0}, coincident[TILE] = {0};
     if (width == 1) {
         inverse_angles[0] = tile->pairs.inverse_angles, coincident[0] = tile->pairs.coincident;
-    } else for (ptrdiff_t j = width; j < count * width; j += width) {
-        for (ptrdiff_t i = 0; i * width < j; i++) EACH_GROUP {
-            double square =
-                squared_length(AT(m.x) - m.x[j + g], AT(m.y) - m.y[j + g], AT(m.z) - m.z[j + g]);
-            inverse_angles[g] += zero_unless(square > 0, 1 / radians_of_chord(sqrt(square)));
-            coincident[g] += square > 0 ? 0 : 1;
-        }
+    } else {
+        sum_pairs(m, count, width, inverse_angles, coincident);
     }
     const double flags = count > tile->largest_exact ? tile->estimated_flag : 0;
     const double coincident_flag = tile->coincident_flag, factor = 3 * M_PI / tile->gravity;

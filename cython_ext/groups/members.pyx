@@ -6,11 +6,12 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from basics cimport prefetch
 
 cdef enum:
-    LOOK_AHEAD = 32
+    LOOK_AHEAD = 64
 
 
 def list_members(const int32_t[::1] root, const int32_t[::1] skipped_roots, int64_t smallest):
-    """Return where each group starts, its members in rising order, and counts of groups by size.
+    """Return where each group starts, its members in rising order, the galaxy that each member
+    is, and counts of groups by size. Members are numbered in the order of their galaxies.
 
     `root` gives each galaxy the lowest index of its group. Groups come in the order of their
     roots, and those below `smallest` are only counted: as singles, pairs, and three or more.
@@ -40,16 +41,17 @@ def list_members(const int32_t[::1] root, const int32_t[::1] skipped_roots, int6
     start[groups] = filled
 
     # Galaxies of unlisted groups all land on one spare place, which saves a branch.
-    members = np.empty(filled + 1, np.int32)
-    cdef int32_t[::1] member = members
-    cdef int32_t place
+    members, galaxies = np.empty(filled + 1, np.int32), np.empty(filled + 1, np.int32)
+    cdef int32_t[::1] member = members, galaxy = galaxies
+    cdef int32_t place, number = 0
     for i in range(count):
         prefetch(&cursor[root[min(i + 2 * LOOK_AHEAD, count - 1)]])
         prefetch(&member[max(cursor[root[min(i + LOOK_AHEAD, count - 1)]], 0)])
         place = cursor[root[i]]
-        member[place if place >= 0 else filled] = i
+        member[place if place >= 0 else filled], galaxy[number] = number, i
         cursor[root[i]] = place + (place >= 0)
-    return starts, members[:filled], np.array([tally[1], tally[2], tally[3]])
+        number += place >= 0
+    return starts, members[:filled], galaxies[:filled], np.array([tally[1], tally[2], tally[3]])
 
 
 def members_under(const int32_t[::1] root, const int32_t[::1] roots):

@@ -15,7 +15,8 @@
 #define EACH_MEMBER for (ptrdiff_t i = 0; i < count; i++) EACH_GROUP
 #define AT(row) (row)[i * width + g]
 
-/* Each has room for TILE more values than the members. What is not known is NaN. */
+/* Each has room for TILE more values than the members. The inputs come first, and are NaN where
+   they are not known. */
 typedef struct {
     double *ra, *dec, *redshift, *mass, *mag, *z_error;
     double *stars, *light; /* linear, and 0 if not known */
@@ -23,7 +24,8 @@ typedef struct {
     double *x, *y, *z, *weight, *work[6];
 } Members;
 
-/* What is measured of a group. A name that ends in _row holds a member's number. */
+/* What is measured of a group.
+   The names that end in _row come first, and hold members' numbers. */
 #define GROUP_COLUMNS(_)                                                                         \
     _(centre_row) _(iterative_row) _(brightest_row) _(flags) _(ra) _(dec) _(z) _(sigma_v)        \
     _(sigma_gapper) _(r_harmonic) _(r_rms) _(r_max) _(mass_virial) _(stellar_mass) _(luminosity) \
@@ -45,6 +47,8 @@ typedef struct {
     Curve distances;
     double light_speed, gravity, velocity_error;
 } Tile;
+
+ALWAYS_INLINE double squared_length(double x, double y, double z) { return x * x + y * y + z * z; }
 
 ALWAYS_INLINE void pick(const double *row, const double *member, int width, double *value) {
     for (int g = 0; g < width; g++) value[g] = row[(ptrdiff_t)member[g] * width + g];

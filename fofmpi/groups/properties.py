@@ -12,12 +12,10 @@ from fofmpi.groups.linking import Linked
 from fofmpi.kernels.members import list_members
 from fofmpi.kernels.properties import Measurer, columns_of
 from fofmpi.parallel.exchange import Columns, Route, hashed_rank
+from fofmpi.parallel.memory import SpentArrays
 from fofmpi.parallel.rounds import Rounds, rounds_for
 
-# A galaxy's place in its group travels as one row of three: its rank less one as an int32, and two
-# float32. So a galaxy that is alone has zeros.
-LEFT_OUT = np.array([np.int32(-2).view(np.float32), np.nan, np.nan], np.float32)
-_TYPES = {"n_members": np.int64, "flags": np.int32}
+_TYPES = {"group_id": np.int64, "n_members": np.int64, "flags": np.int32}
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Measuring:
     """
 
     def __init__(self, linked: Linked, local: Columns, recipe: Recipe) -> None:
-        """`local` is emptied, so that its memory is free once the groups are measured."""
+        """`local` is emptied, so that its memory can serve the file."""
         domain, world = linked.domain, linked.domain.world
         self._world, (self._crossing, labels) = world, linked.own_crossing()
         visitors = {name: column[self._crossing] for name, column in local.items()}
@@ -53,9 +51,10 @@ class Measuring:
 
         shared_roots = linked.root[domain.shared.index]
         self._parts = (
-            _WholeGroups(dict(local), domain.rows_at, linked.root, shared_roots, recipe),
+            _WholeGroups(local, domain.rows_at, linked.root, shared_roots, recipe),
             _WholeGroups(visitors, rows.take, root, root[:0], recipe),
         )
+        self._spent = SpentArrays(local.values())
         local.clear()
         # Of the groups measured here, how many have 1, 2, and 3 or more members.
         self.by_size = np.sum([part.by_size for part in self._parts], axis=0)
@@ -69,23 +68,24 @@ class Measuring:
     def batches(self) -> Iterator[Columns]:
         """This rank's block of the table, which is sorted by group_id, a part at a time."""
         types = self._parts[0].types
-        for chosen, owners in self._rounds:
+        for number, (chosen, owners) in enumerate(self._rounds, 1):
             cargo = {"table": np.empty((len(owners), len(types)))}
             tables = np.split(cargo["table"], [len(chosen[0])])
             for part, numbers in zip(self._parts, chosen, strict=True):
-                part.measure(numbers, tables.pop(0))
+                part.measurer.measure(numbers, tables.pop(0))
             Route(self._world, owners, cargo=cargo)
             order = np.argsort(cargo["table"][:, 0], kind="stable")
             columns = zip(types, columns_of(cargo.pop("table"), order), strict=True)
-            groups = {name: column.astype(types[name], copy=False) for name, column in columns}
-            groups["group_id"] = groups.pop("first_row")
-            yield groups
+            self._spent.release(number / len(self._rounds))
+            yield {name: column.astype(types[name], copy=False) for name, column in columns}
 
-    def places(self) -> np.ndarray:
-        """Of each galaxy of the domain, once all batches are done. The rest is then let go."""
-        inner, outer = (part.places for part in self._parts)
+    def places(self) -> Columns:
+        """Each galaxy's place in its group, once all batches are done. The rest is then let go."""
+        inner, outer = (part.measurer.places() for part in self._parts)
         del self._parts, self._rounds
-        inner[self._crossing] = self._route.send_back(outer[np.argsort(self._order)])
+        arrival = np.argsort(self._order)
+        for name, values in self._route.move_back({it: outer[it][arrival] for it in outer}).items():
+            inner[name][self._crossing] = values
         return inner
 
 
@@ -102,25 +102,15 @@ class _WholeGroups:
     ) -> None:
         # Pairs are measured even if they are not listed, for their members' places.
         smallest = min(recipe.min_members, 2)
-        self._starts, members, self.by_size = list_members(root, skipped_roots, smallest)
-        self._rows_at, self.ids = rows_at, rows_at(members[self._starts[:-1]])
-        self._from_centre = {name: columns[name] for name in recipe.from_centre}
-        self.places = np.zeros((len(root), 3), np.float32)
-        self._measurer = Measurer(columns, self._starts, members, self.places, recipe)
-        types = _TYPES | {it: columns[it].dtype for it in ("edge_distance", "near_z_limit")}
+        self._starts, members, galaxies, self.by_size = list_members(root, skipped_roots, smallest)
+        self.ids = rows_at(galaxies.take(members.take(self._starts[:-1])))
+        self.measurer = Measurer(columns, self._starts, members, galaxies, rows_at, recipe)
+        copied = "edge_distance", "near_z_limit", *recipe.from_centre
+        types = _TYPES | {name: columns[name].dtype for name in copied}
         self.types = {
             name: np.int64 if name.endswith("_row") else types.get(name, np.float64)
-            for name in self._measurer.names
-        } | {name: column.dtype for name, column in self._from_centre.items()}
+            for name in self.measurer.names
+        }
 
     def sizes(self) -> np.ndarray:
         return np.diff(self._starts)
-
-    def measure(self, groups: np.ndarray, table: np.ndarray) -> None:
-        """A group's row is all float64, in which rows and counts are exact."""
-        self._measurer.measure(groups, table)
-        columns = dict(zip(self.types, table.T, strict=True))
-        for name, values in self._from_centre.items():
-            columns[name][:] = values.take(columns["centre_row"].astype(np.intp))
-        for name in [it for it in columns if it.endswith("_row")]:
-            columns[name][:] = self._rows_at(columns[name].astype(np.intp))

@@ -52,13 +52,3 @@ def pair_table(groups: Columns) -> Columns:
     pairs["velocity_difference"] = speed = np.sqrt(2) * groups["sigma_v"].take(two)
     half_ratio = np.tanh(np.arctanh(speed / LIGHT_SPEED) / 2)
     return pairs | {"z_difference": 2 * half_ratio * (1 + groups["z_median"].take(two))}
-
-
-def place_columns(places: np.ndarray) -> Columns:
-    rank = places[:, 0].view(np.int32) + 1
-    return {
-        "rank": rank,
-        "is_central": rank == 1,
-        "r_projected": places[:, 1],
-        "v_offset": places[:, 2],
-    }

@@ -8,8 +8,8 @@ import numpy as np
 
 from fofmpi.groups.linking import Linked
 from fofmpi.groups.positions import Positions
-from fofmpi.groups.properties import LEFT_OUT, Measuring
-from fofmpi.groups.tables import pair_table, place_columns
+from fofmpi.groups.properties import Measuring
+from fofmpi.groups.tables import pair_table
 from fofmpi.io.columns import GALAXIES, GROUPS, PAIRS, Column
 from fofmpi.io.job import Job
 from fofmpi.io.output import Output
@@ -22,6 +22,7 @@ _RECORDED: tuple[str, ...] = ("abs_mag", "own_log_mass", "local_completeness")
 _RECORDED += ("halo_mass", "p_member", "p_satellite")
 # Users may have kept columns of these names before fofmpi had its own, so theirs keep the name.
 _YIELDING = (*_RECORDED, "near_z_limit", "is_photometric")
+_LEFT_OUT = {"group_id": -1, "rank": -1, "r_projected": np.nan, "v_offset": np.nan}
 
 
 class GalaxyWriter:
@@ -102,7 +103,8 @@ class GroupWriter:
 
 
 def write_memberships(linked: Linked, measuring: Measuring, galaxies: GalaxyWriter) -> None:
-    found = {"places": measuring.places(), "group_id": linked.labels}
+    found = measuring.places() | {"group_id": linked.labels}
+    found = linked.domain.route.move_back(found, _LEFT_OUT)
+    found["is_central"] = found["rank"] == 1
     return_freed_memory()
-    found = linked.domain.route.move_back(found, {"places": LEFT_OUT, "group_id": -1})
-    galaxies.write({"group_id": found.pop("group_id")} | place_columns(found.pop("places")))
+    galaxies.write(found)

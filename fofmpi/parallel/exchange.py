@@ -12,14 +12,13 @@ import numpy as np
 from fofmpi.constants import MOST_ROWS_A_RANK
 from fofmpi.errors import InputError
 from fofmpi.kernels import moves
-from fofmpi.parallel.memory import return_freed_memory
+from fofmpi.parallel.memory import LARGE_ARRAY, return_freed_memory
 from fofmpi.parallel.world import World, mpi
 
 Columns = dict[str, np.ndarray]
 Piece = tuple[int, np.ndarray]  # bytes, after their offset in a file
 
 _USUAL_PIECE = 1 << 22
-_LARGE_COLUMN = 1 << 25
 _NO_GHOSTS = np.empty((0, 2), np.int32)
 
 
@@ -100,7 +99,7 @@ class Route:
         for names in self.batches(columns):
             if len(names) == 1:
                 arrived[names[0]] = self.send(columns.pop(names[0]))
-                if arrived[names[0]].nbytes > _LARGE_COLUMN and not self.in_place:
+                if arrived[names[0]].nbytes > LARGE_ARRAY and not self.in_place:
                     return_freed_memory()  # the next may not quite fit where this one was
                 continue
             packed = self._packed({name: columns.pop(name) for name in names})

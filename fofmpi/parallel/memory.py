@@ -7,11 +7,16 @@ import os
 import re
 import resource
 import socket
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from fofmpi.errors import InputError
 from fofmpi.parallel.world import World
+
+LARGE_ARRAY = 1 << 25  # bytes, below which it does not pay to give memory back
 
 
 def require_memory(needed: float, what: str, way_out: str, world: World) -> None:
@@ -38,6 +43,23 @@ def return_freed_memory() -> None:
     """Let the system's file cache have the pages that glibc keeps. They are cheaper than new."""
     if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         malloc_trim(ctypes.c_size_t(0))
+
+
+class SpentArrays:
+    """Gives their memory back as the file cache needs it. A virtual machine may hand pages that
+    lie idle to its host, and they are then ten times as slow to get."""
+
+    def __init__(self, arrays: Iterable[np.ndarray]) -> None:
+        self._arrays = list(arrays)
+        self._total = self._held = sum(it.nbytes for it in self._arrays)
+
+    def release(self, share: float) -> None:
+        """So that at least this share of it all has gone."""
+        while self._arrays and self._held >= (1 - share) * self._total:
+            size = self._arrays.pop().nbytes
+            self._held -= size
+            if size > LARGE_ARRAY:
+                return_freed_memory()
 
 
 def _free_on_host() -> float:

@@ -45,6 +45,9 @@ class Rounds:
         counts = [sum(np.diff(np.searchsorted(keys, ends)) for keys in kind) for kind in kinds]
         return self._world.sum(counts)[:, self._world.rank, 0].tolist()
 
+    def __len__(self) -> int:
+        return self._count
+
     def __iter__(self) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
         """For each round, the places in each list that go, and the rank to which each goes."""
         ranks = np.arange(self._world.size, dtype=np.int32)

@@ -213,9 +213,12 @@ def columns_of(const double[:, ::1] table, const int64_t[::1] order):
     """Turn these rows of a table into its columns."""
     result = np.empty((table.shape[1], order.shape[0]))
     cdef double[:, ::1] columns = result
-    cdef Py_ssize_t first, column, k
-    for first in range(0, order.shape[0], 64):
+    cdef Py_ssize_t first, column, k, count = order.shape[0]
+    for first in range(0, count, 32):
         for column in range(table.shape[1]):
-            for k in range(first, min(first + 64, order.shape[0])):
+            if column % 8 == 0:
+                for k in range(first + 32, min(first + 64, count)):
+                    prefetch(&table[order[k], column])
+            for k in range(first, min(first + 32, count)):
                 columns[column, k] = table[order[k], column]
     return result

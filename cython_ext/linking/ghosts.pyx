@@ -113,7 +113,8 @@ cdef class Domains:
         """
         cdef Py_ssize_t i, k, row, column, count = ra.shape[0], ghost_count = 0
         cdef double west = INFINITY, east = -INFINITY, south = 90, north = -90, nearest, length
-        for i in range(count):
+        # Any galaxy beyond the tiles is placed exactly, so a few are enough to set their range.
+        for i in range(0, count, 1 + count // 16384):
             if distance[i] == distance[i]:
                 west, east = min(west, ra[i]), max(east, ra[i])
                 south, north = min(south, dec[i]), max(north, dec[i])
@@ -122,7 +123,10 @@ cdef class Domains:
         cdef double height = (north - south) / side * (1 + 1e-9) + 1e-9
         cdef double per_width = 1 / width, per_height = 1 / height
         cdef int32_t[::1] storage = np.full(2 * side * side, -1, np.int32)
+        cdef Tile *tiles = <Tile *>&storage[0]
         cdef Tile *tile
+        cdef Tile beyond = Tile(0, -1)
+        cdef double x, y
 
         owners = np.empty(count, np.int32)
         cdef int32_t[::1] owner = owners
@@ -131,13 +135,14 @@ cdef class Domains:
             if distance[i] != distance[i]:
                 owner[i] = -1
                 continue
-            row = <Py_ssize_t>((dec[i] - south) * per_height)
-            column = <Py_ssize_t>((ra[i] - west) * per_width)
-            tile = <Tile *>&storage[2 * (row * side + column)]
-            if tile.owner < 0:
-                tile[0] = self.survey_tile(west + column * width, west + (column + 1) * width,
-                                           south + row * height,
-                                           min(south + (row + 1) * height, 90.0))
+            x, y, tile = (ra[i] - west) * per_width, (dec[i] - south) * per_height, &beyond
+            if 0 <= x < side and 0 <= y < side:
+                row, column = <Py_ssize_t>y, <Py_ssize_t>x
+                tile = &tiles[row * side + column]
+                if tile.owner < 0:
+                    tile[0] = self.survey_tile(west + column * width, west + (column + 1) * width,
+                                               south + row * height,
+                                               min(south + (row + 1) * height, 90.0))
             # The mean distance of a pair is at least d / 2, so this holds next to the observer.
             nearest = max(distance[i] - longest_par / 2, distance[i] / 2)
             length = link_perp[i * own_lengths]

@@ -16,7 +16,7 @@ _CELLS_A_ROUND = 8  # of equal width, from which rounds of nearly equal count ar
 
 def rounds_for(galaxies: int) -> int:
     """For so many on the busiest rank. A round then makes a few pieces' worth of groups."""
-    return min(4 * galaxies // piece_bytes() + 1, MOST_ROUNDS)
+    return min(8 * galaxies // piece_bytes() + 1, MOST_ROUNDS)
 
 
 class Rounds:

@@ -1,7 +1,7 @@
 # What every kernel uses from C.
 
-cdef extern from *:
-    void prefetch "__builtin_prefetch"(const void *address) noexcept nogil
+cdef extern from "simd.h":
+    void prefetch(const void *address) noexcept nogil
     int lowest_bit "__builtin_ctz"(unsigned int bits) noexcept nogil
 
 cdef extern from "span.h" nogil:

@@ -41,6 +41,12 @@ static inline int vector_level(void) {
     return chosen;
 }
 
+/* Without the empty statement, gcc drops the calls to a function that only prefetches. */
+ALWAYS_INLINE void prefetch(const void *address) {
+    __builtin_prefetch(address);
+    __asm__ volatile("");
+}
+
 /* As `wanted ? value : 0`, which a compiler may turn into a branch that it cannot vectorise. */
 ALWAYS_INLINE double zero_unless(int wanted, double value) {
     union { double number; int64_t bits; } both = {value};

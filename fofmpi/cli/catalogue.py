@@ -11,8 +11,9 @@ from typing import Any
 
 from fofmpi.cli.arguments import add_options
 from fofmpi.cli.console import labelled, timings
-from fofmpi.cli.find import found_lines, sample_lines
+from fofmpi.cli.find import found_lines
 from fofmpi.cli.mock import fit_line, likeness_table
+from fofmpi.cli.sample_summary import sample_lines
 from fofmpi.cli.stale_input import warn_if_stale
 from fofmpi.parallel.world import World
 from fofmpi.study.catalogue import WholeOptions, make_catalogue

@@ -7,7 +7,7 @@ from typing import Any
 
 from fofmpi.cli.arguments import add_options, add_output
 from fofmpi.cli.console import labelled, number, tabulated, timings
-from fofmpi.cli.find import sample_lines
+from fofmpi.cli.sample_summary import sample_lines, scope_line
 from fofmpi.io.columns import SCORES
 from fofmpi.parallel.world import World
 from fofmpi.quality.evaluate import evaluate
@@ -49,16 +49,3 @@ def describe(summary: dict[str, Any]) -> str:
         ("output", summary["output"]),
     ]
     return f"{labelled(lines)}\n\n{tabulated([shown(key) for key in SCORES if key in summary])}"
-
-
-def scope_line(summary: dict[str, Any]) -> tuple[str, str]:
-    margins = [
-        ("edge_margin", "{:.3g}° from the edge"),
-        ("velocity_margin", "{:.0f} km/s from a z limit"),
-    ]
-    causes = " or ".join(text.format(summary[name]) for name, text in margins if name in summary)
-    return "scope", (
-        f"{summary['n_true_groups']:,} true groups of {summary['min_members']} or more, "
-        f"{summary['n_true_flagged']:,} of them flagged"
-        + (f" (margins: {causes})" if causes else "")
-    )

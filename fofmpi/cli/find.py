@@ -7,6 +7,7 @@ from typing import Any
 
 from fofmpi.cli.arguments import add_options, add_output
 from fofmpi.cli.console import labelled, number, timings
+from fofmpi.cli.sample_summary import sample_lines
 from fofmpi.cli.stale_input import warn_if_stale
 from fofmpi.groups.find import FindOptions, find_groups
 from fofmpi.parallel.world import World
@@ -70,29 +71,6 @@ def found_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
     ]
 
 
-def sample_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
-    scale = {"log": " (a logarithm)", "linear": " (linear)"}.get(summary.get("mass_scale", ""), "")
-    columns = (
-        f"{role} = {name}{scale * (role == 'mass')}" for role, name in summary["columns"].items()
-    )
-    limits = [
-        name for name in ("sample", "z_min", "z_max", "mag_limit", "flux_limit") if name in summary
-    ]
-    area = f" ({summary['area']:,.5g} deg²)" if summary.get("area") else ""
-    density = summary.get("density_source") and (
-        f"{number(summary['density'])} Mpc⁻³, from {summary['density_source']}{area}"
-    )
-    return [
-        ("columns", ", ".join(columns)),
-        ("taken as", _reading(summary)),
-        ("rows", " and ".join(summary.get("where", []))),
-        ("cosmology", f"{summary['cosmology']}; {summary['distance']} distances"),
-        ("selection", ", ".join(f"{name} = {summary[name]:.5g}" for name in limits)),
-        ("galaxies", f"{summary['n_galaxies']:,} of {summary['n_rows']:,} rows"),
-        ("density", density),
-    ]
-
-
 def _halo_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
     if "mass_definition" not in summary:
         return []
@@ -115,17 +93,6 @@ def _halo_lines(summary: dict[str, Any]) -> list[tuple[str, str | None]]:
             else None,
         ),
     ]
-
-
-def _reading(summary: dict[str, Any]) -> str:
-    implied = [it for it in ("ra", "dec") if f"implied_unit_{it}" in summary]
-    notes = [
-        f"{summary['columns'][it]}={summary[f'implied_unit_{it}']} (by its name)" for it in implied
-    ]
-    notes += summary.get("unit", [])
-    if summary.get("frame", "icrs") != "icrs":
-        notes.append(f"{summary['frame']}, turned to ICRS")
-    return "; ".join(notes + ["redshifts moved to the CMB frame"] * ("to_cmb" in summary))
 
 
 def _lengths(summary: dict[str, Any]) -> str:

@@ -8,8 +8,7 @@ from typing import Any
 from fofmpi.cli import recommend
 from fofmpi.cli.arguments import add_options, add_output
 from fofmpi.cli.console import labelled, timings
-from fofmpi.cli.evaluate import scope_line
-from fofmpi.cli.find import sample_lines
+from fofmpi.cli.sample_summary import sample_lines, scope_line
 from fofmpi.parallel.world import World
 from fofmpi.quality.sweep import SweepOptions, sweep
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -68,6 +68,12 @@ class Result(Mapping[str, Any]):
         if name.startswith("_") or name not in list(self):
             raise AttributeError(name)
         return self[name]
+
+    def plain_columns(self, table: str) -> dict[str, Dataset] | None:
+        """None once the table has been handed out, since its holder may have changed it."""
+        found = {path.partition("/"): it for path, it in self.datasets.items()}
+        columns = {name: it for (of, _, name), it in found.items() if of == table}
+        return None if table in self._tables else columns
 
     def __repr__(self) -> str:
         return f"<{self.meta.get('format')} result: {self.path or 'in memory'}>"
@@ -134,25 +140,29 @@ def read_record(file: h5py.File) -> dict[str, Any]:
 
 def read(path: str | os.PathLike[str]) -> Result:
     """Open any file that fofmpi wrote, as astropy tables with units."""
-    path = os.fspath(path)
+    return _read(os.fspath(path), ())
+
+
+def _read(path: str, only: Collection[str]) -> Result:
     datasets: dict[str, Dataset] = {}
 
-    def collect(group: h5py.Group) -> None:
-        for item in group.values():
+    def collect(items: Iterable[Any]) -> None:
+        for item in items:
             if isinstance(item, h5py.Group):
-                collect(item)
+                collect(item.values())
             else:
                 column = Column(item.attrs.get("unit", ""), item.attrs.get("description", ""))
                 datasets[item.name[1:]] = Dataset(item[()], column)
 
     with open_ours(path) as file:
-        collect(file)
+        collect(file[name] for name in file if name in only or not only)
         return Result(read_record(file), datasets, path)
 
 
-def read_as(given: Any, kind: str, *others: str) -> Result:
-    """A result, or the path of one, that must be of a kind such as "sweep"."""
-    result = given if isinstance(given, Result) else read(given)
+def read_as(given: Any, kind: str, *others: str, only: Collection[str] = ()) -> Result:
+    """A result, or the path of one, that must be of a kind such as "sweep". `only` names the
+    tables that are needed, if not all are."""
+    result = given if isinstance(given, Result) else _read(os.fspath(given), only)
     if result.meta["format"] not in [f"fofmpi {it}" for it in (kind, *others)]:
         raise InputError(
             f"{result.path or 'The input'}: is a {result.meta['format']} file, not a {kind}."

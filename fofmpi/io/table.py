@@ -17,7 +17,7 @@ from fofmpi.io import names, overrides
 from fofmpi.io.exported import shared_meanings
 from fofmpi.io.formats.cds import without_readmes
 from fofmpi.io.formats.detect import open_file
-from fofmpi.io.formats.memory import open_memory
+from fofmpi.io.formats.memory import open_memory, open_result
 from fofmpi.io.joining import Numbers, join_exactly, typed
 from fofmpi.io.reading import reading
 from fofmpi.io.result import Result, input_paths, open_ours
@@ -56,7 +56,7 @@ class InputTable:
             self.sources = self._open_files(options)
         else:
             self.sources = [
-                open_memory(inputs["galaxies"] if isinstance(inputs, Result) else inputs)
+                open_result(inputs) if self._result is not None else open_memory(inputs)
             ]
         self._unused = overrides.apply_overrides(self.sources, options)
         self.passed_on = overrides.as_options(self._unused, options.lenient)  # to other inputs

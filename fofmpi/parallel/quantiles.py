@@ -81,7 +81,7 @@ def _held_elsewhere(here: np.ndarray, world: World) -> np.ndarray:
     Sets rise through the ranks, so a rank can share only its first and its last.
     """
     held = np.flatnonzero(here[:, -1])
-    ends = np.unique(held[[0, -1]]) if len(held) else held
+    ends = held[[0, -1]] if len(held) > 1 else held
     elsewhere = np.zeros((2, *here.shape), np.int64)
     for rank, (sets, counts) in enumerate(world.gather((ends.tolist(), here[ends].tolist()))):
         if sets and rank != world.rank:

@@ -11,6 +11,7 @@ import numpy as np
 from fofmpi.errors import InputError
 from fofmpi.io.exported import exported_record
 from fofmpi.io.frames import described_frame, frame_name
+from fofmpi.io.result import Result
 from fofmpi.io.source import Source, component, vector_names, why_not_plain
 from fofmpi.io.units import tidy_unit
 
@@ -41,6 +42,17 @@ def open_memory(table: Any, name: str = "the table") -> MemorySource:
     if isinstance(meta, Mapping) and {"fofmpi_version", "format"} <= meta.keys():
         source.record = dict(meta)
     source.parts, source.exported = max(lengths.values()), exported_record(name, meta)
+    return source
+
+
+def open_result(result: Result) -> MemorySource:
+    """Its galaxies, if possible without astropy, which is slow to import."""
+    if not (columns := result.plain_columns("galaxies")):
+        return open_memory(result["galaxies"])
+    source = open_memory({name: it.values for name, it in columns.items()})
+    source.units |= {name: tidy_unit(it.column.unit) for name, it in columns.items()}
+    source.record = dict(result.meta)
+    source.exported = exported_record(source.name, result.meta)
     return source
 
 

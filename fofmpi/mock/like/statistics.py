@@ -145,7 +145,9 @@ def _gapper_dispersions(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The label and the dispersion of each group of three or more."""
     rows = np.flatnonzero(size >= 3)
-    rows = rows[np.lexsort([z[rows], labels[rows]])]
+    rows = rows[np.argsort(z[rows])]
+    # By label and then by redshift. One sort of whole numbers is far faster than np.lexsort.
+    rows = rows[np.sort(labels[rows].astype(np.int64) << 32 | np.arange(len(rows))) & 0xFFFFFFFF]
     first, starts, group = np.unique(labels[rows], return_index=True, return_inverse=True)
     place, count = np.arange(len(rows)) - starts[group], size[rows]
     gaps = LIGHT_SPEED * np.diff(np.log1p(z[rows]), prepend=0.0)

@@ -17,7 +17,7 @@ from fofmpi.parallel.exchange import Columns
 
 # These set only the speed. Past so many candidates a galaxy, placing each pair on the grid costs
 # more than linking the galaxy afresh in every cell.
-CROWDED = 256
+CROWDED = 2048
 CROWDED_A_CELL = 8
 
 

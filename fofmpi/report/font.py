@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 
 import matplotlib as mpl
-from fontTools import subset, ttLib  # type: ignore[import-untyped]
+from fontTools import subset, ttLib
 from matplotlib.font_manager import fontManager
 
 CHARACTERS = "".join(map(chr, range(32, 127))) + "°±×–−≤≥⁰¹²³⁴⁵⁶⁷⁸⁹⁻₈σ☉⊥∥"

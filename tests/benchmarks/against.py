@@ -47,10 +47,12 @@ class Build:
             launch.finish(launch.start("-c", _TIME_LINK, *arguments, **self._where)).stdout
         )
 
-    def command(self, *arguments, ranks, output=None):
+    def command(self, *arguments, ranks, output=None, warm_bytes=0):
+        """A virtual machine may be slow to supply idle pages, unless they are warmed by use."""
         shutil.rmtree(output := output or self.output, ignore_errors=True)
         output.unlink(missing_ok=True)
         os.sync()
+        np.ones(warm_bytes, np.uint8)
         return best_of(1, launch.summary, *arguments, "-o", output, ranks=ranks, **self._where)[0]
 
 
@@ -72,8 +74,10 @@ def run(bench):
     compare("link, 2.5 million", "≤ 0.8", lambda it: it.link(small, *bench.lengths))
     finding = find.arguments(bench, 25_000_000)
     for ranks in (1, 2):
-        name = f"find, 25 million, {ranks} ranks"
-        compare(name, "≤ 0.7", lambda it, ranks=ranks: it.command(*finding, ranks=ranks))
+        for warm, note in [(0, ""), (7 << 30, ", warm memory")]:
+            how = {"ranks": ranks, "warm_bytes": warm}
+            name = f"find, 25 million, {ranks} ranks{note}"
+            compare(name, "≤ 0.7", lambda it, how=how: it.command(*finding, **how))
         _report_agreement(bench, *(it.output for it in builds))
 
     mock = Path(bench.folder, "old-mock.h5")

@@ -77,7 +77,7 @@ def bin_labels(table: str, values: Values) -> list[str]:
         edges = values["richness_bins"].astype(int)
         return [*map("N = {}–{}".format, edges[:-1], edges[1:] - 1), f"N ≥ {edges[-1]}"]
     edges = values["log_mass_bins"]
-    name = f"log {'true' if table == 'true_mass' else 'est.'} M/M☉"
+    name = "log M$_{true}$/M$_☉$" if table == "true_mass" else "log M$_{est}$/M$_☉$"
     return [
         f"{name} {text}"
         for text in (*map("= {:g}–{:g}".format, edges[:-1], edges[1:]), f"≥ {edges[-1]:g}")

@@ -56,8 +56,9 @@ ALWAYS_INLINE double zero_unless(int wanted, double value) {
 
 /* Of NAME_portable, NAME_avx2 and NAME_avx512, the one to run. */
 #if IS_X86
-#define BEST(NAME) \
-    (vector_level() == AVX512 ? NAME##_avx512 : vector_level() == AVX2 ? NAME##_avx2 : NAME##_portable)
+#define BEST(NAME)                            \
+    (vector_level() == AVX512 ? NAME##_avx512 \
+     : vector_level() == AVX2 ? NAME##_avx2 : NAME##_portable)
 #else
 #define BEST(NAME) NAME##_portable
 #endif

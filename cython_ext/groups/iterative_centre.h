@@ -30,7 +30,8 @@ ALWAYS_INLINE void drop_from_each(Remaining left, ptrdiff_t count) {
     const int width = TILE;
     double farthest[TILE];
     Moments mean = moments(left, count);
-    EACH_GROUP mean.x[g] /= mean.weight[g], mean.y[g] /= mean.weight[g], mean.z[g] /= mean.weight[g];
+    EACH_GROUP
+        mean.x[g] /= mean.weight[g], mean.y[g] /= mean.weight[g], mean.z[g] /= mean.weight[g];
     EACH_MEMBER AT(left.squares) =
         squared_length(AT(left.x) - mean.x[g], AT(left.y) - mean.y[g], AT(left.z) - mean.z[g]);
     first_best(left.squares, 1, count, width, farthest);

@@ -223,8 +223,13 @@ ALWAYS_INLINE void measure_groups(const Tile *tile, const int width, Groups *res
     if (tile->has_mag) measure_brightest(m, count, width, out);
 }
 
-ALWAYS_INLINE void measure_tile_body(const Tile *tile, Groups *out) { measure_groups(tile, TILE, out); }
-ALWAYS_INLINE void measure_alone_body(const Tile *tile, Groups *out) { measure_groups(tile, 1, out); }
+ALWAYS_INLINE void measure_tile_body(const Tile *tile, Groups *out) {
+    measure_groups(tile, TILE, out);
+}
+
+ALWAYS_INLINE void measure_alone_body(const Tile *tile, Groups *out) {
+    measure_groups(tile, 1, out);
+}
 
 DISPATCHED(measure_tile, (const Tile *tile, Groups *out), (tile, out))
 DISPATCHED(measure_alone, (const Tile *tile, Groups *out), (tile, out))

@@ -15,6 +15,7 @@ include "packing.pxi"
 cdef enum:
     BATCH = 16384  # groups: enough to fill tiles, while their rows of the table stay in cache
     LOOK_AHEAD = 32
+    RUN = 32  # rows that are turned into columns together
 
 # The table's first columns, which need no formula.
 cdef enum:
@@ -40,7 +41,7 @@ cdef class Measurer:
     cdef const int32_t[::1] members
     cdef double *inputs[6]  # the tile's rows, in the order of the packed values
     cdef Py_ssize_t input_count, copied_count
-    cdef const int64_t[::1] wanted  # of the measured columns
+    cdef const int64_t[::1] wanted  # where those of the measured columns lie in a Groups
     cdef Py_ssize_t wanted_rows  # how many of them, at the front, name a member
     cdef bint log_mass
     cdef double sun_mag
@@ -57,7 +58,7 @@ cdef class Measurer:
         self.log_mass, self.sun_mag = recipe.log_mass, recipe.sun_mag
         measured = [it for it in MEASURED_NAMES if NEEDS.get(it, "z") in columns]
         self.names = GATHERED_NAMES + measured + copied
-        self.wanted = np.array([MEASURED_NAMES.index(it) for it in measured], np.int64)
+        self.wanted = np.array([TILE * MEASURED_NAMES.index(it) for it in measured], np.int64)
         self.wanted_rows = sum([it.endswith("_row") for it in measured])
 
         cdef Tile *tile = &self.tile
@@ -183,7 +184,7 @@ cdef class Measurer:
         """Fill in the row of the tile's group g, and its members' places."""
         cdef Members m = self.tile.members
         cdef const int64_t *wanted = &self.wanted[0]
-        cdef Py_ssize_t i, k, count = self.tile.count, near = 0
+        cdef Py_ssize_t i, k, count = self.tile.count, near = 0, wanted_count = self.wanted.shape[0]
         cdef Packed *packed = self.packed.at(member[g])
         cdef float nearest = packed.edge_distance  # NaN for all, or for none
         row[GROUP_ID] = packed.row
@@ -197,28 +198,34 @@ cdef class Measurer:
         row[EDGE_DISTANCE], row[NEAR_Z_LIMIT] = nearest, near
         row, member, measured = row + GATHERED, member + g, measured + g
         for k in range(self.wanted_rows):
-            row[k] = self.packed.at(member[<Py_ssize_t>measured[wanted[k] * TILE] * width]).row
-        for k in range(self.wanted_rows, self.wanted.shape[0]):
-            row[k] = measured[wanted[k] * TILE]
+            row[k] = self.packed.at(member[<Py_ssize_t>measured[wanted[k]] * width]).row
+        for k in range(self.wanted_rows, wanted_count):
+            row[k] = measured[wanted[k]]
         packed = self.packed.at(member[<Py_ssize_t>measured[0] * width])  # the centre
         for k in range(self.copied_count):
-            row[self.wanted.shape[0] + k] = packed.values[self.input_count + k]
+            row[wanted_count + k] = packed.values[self.input_count + k]
 
 
 cdef inline Py_ssize_t width_for(Py_ssize_t members) noexcept:
     return TILE if members <= LARGEST_TILED else 1
 
 
-def columns_of(const double[:, ::1] table, const int64_t[::1] order):
-    """Turn these rows of a table into its columns."""
+def columns_of(const double[:, ::1] table, const double[:, ::1] more, const int64_t[::1] order):
+    """Turn these rows of a table, which goes on in `more`, into its columns."""
     result = np.empty((table.shape[1], order.shape[0]))
     cdef double[:, ::1] columns = result
-    cdef Py_ssize_t first, column, k, count = order.shape[0]
-    for first in range(0, count, 32):
+    cdef const double *rows[2 * RUN]
+    cdef double *values
+    cdef Py_ssize_t first, column, k, row, count = order.shape[0], known = table.shape[0]
+    for first in range(0, count, RUN):
+        for k in range(2 * RUN):
+            row = order[min(first + k, count - 1)]
+            rows[k] = &table[row, 0] if row < known else &more[row - known, 0]
         for column in range(table.shape[1]):
             if column % 8 == 0:
-                for k in range(first + 32, min(first + 64, count)):
-                    prefetch(&table[order[k], column])
-            for k in range(first, min(first + 32, count)):
-                columns[column, k] = table[order[k], column]
+                for k in range(RUN, 2 * RUN):
+                    prefetch(rows[k] + column)
+            values = &columns[column, first]
+            for k in range(min(RUN, count - first)):
+                values[k] = rows[k][column]
     return result

@@ -18,6 +18,18 @@ cdef struct Tile:
     float clearance  # a chord within which all the sky around the tile has that owner
 
 
+cdef struct Tiling:
+    Tile *tiles
+    Py_ssize_t side
+    double west, south, width, height
+
+
+cdef enum:
+    BLOCK = 8  # tiles a side
+
+cdef double WIDEST_CLEARANCE = 1 / 32.0
+
+
 @cython.final
 cdef class Domains:
     """Rank r owns the deepest pixels from cuts[r - 1] up to cuts[r]."""
@@ -97,13 +109,30 @@ cdef class Domains:
                                 max(south - angle, -90.0), min(north + angle, 90.0))
         return self.touched_count
 
-    cdef Tile survey_tile(self, double west, double east, double south, double north) noexcept:
-        cdef float chord = 1 / 32.0
-        while chord > 1e-6:
+    cdef Tile survey_tiles(self, const Tiling *tiling, Py_ssize_t row, Py_ssize_t column,
+                           Py_ssize_t side, double least_chord) noexcept:
+        cdef double west = tiling.west + column * tiling.width
+        cdef double east = tiling.west + (column + side) * tiling.width
+        cdef double south = tiling.south + row * tiling.height
+        cdef double north = min(tiling.south + (row + side) * tiling.height, 90.0)
+        cdef float chord = WIDEST_CLEARANCE
+        while chord >= least_chord:
             if self.touch(west, east, south, north, chord) == 1:
                 return Tile(self.touched[0], chord)
             chord /= 4
         return Tile(0, -1)
+
+    cdef void survey_around(self, const Tiling *tiling, Py_ssize_t row, Py_ssize_t column) noexcept:
+        """Settle a tile and, if it lies deep in a domain, the whole block that it is in."""
+        cdef Py_ssize_t i, j, top = row - row % BLOCK, left = column - column % BLOCK
+        cdef Tile block = self.survey_tiles(tiling, top, left, BLOCK, WIDEST_CLEARANCE)
+        if block.clearance < 0:
+            tiling.tiles[row * tiling.side + column] = self.survey_tiles(
+                tiling, row, column, 1, 1e-6)
+            return
+        for i in range(top, min(top + BLOCK, tiling.side)):
+            for j in range(left, min(left + BLOCK, tiling.side)):
+                tiling.tiles[i * tiling.side + j] = block
 
     def place(self, const double[::1] ra, const double[::1] dec, const double[::1] distance,
               const double[::1] link_perp, bint own_lengths, double longest_par):
@@ -124,6 +153,7 @@ cdef class Domains:
         cdef double per_width = 1 / width, per_height = 1 / height
         cdef int32_t[::1] storage = np.full(2 * side * side, -1, np.int32)
         cdef Tile *tiles = <Tile *>&storage[0]
+        cdef Tiling tiling = Tiling(tiles, side, west, south, width, height)
         cdef Tile *tile
         cdef Tile beyond = Tile(0, -1)
         cdef double x, y
@@ -140,9 +170,7 @@ cdef class Domains:
                 row, column = <Py_ssize_t>y, <Py_ssize_t>x
                 tile = &tiles[row * side + column]
                 if tile.owner < 0:
-                    tile[0] = self.survey_tile(west + column * width, west + (column + 1) * width,
-                                               south + row * height,
-                                               min(south + (row + 1) * height, 90.0))
+                    self.survey_around(&tiling, row, column)
             # The mean distance of a pair is at least d / 2, so this holds next to the observer.
             nearest = max(distance[i] - longest_par / 2, distance[i] / 2)
             length = link_perp[i * own_lengths]

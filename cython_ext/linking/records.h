@@ -54,7 +54,8 @@ ALWAYS_INLINE void split_records_body(const Record *records, int32_t count, uint
                                       int32_t *dec, float *distance, int32_t *row) {
     VECTORISED for (ptrdiff_t i = 0; i < count; i++) {
         const uint32_t *words = (const uint32_t *)records + 4 * i;
-        ra[i] = words[0], dec[i] = words[1], ((uint32_t *)distance)[i] = words[2], row[i] = words[3];
+        ra[i] = words[0], dec[i] = words[1], row[i] = words[3];
+        ((uint32_t *)distance)[i] = words[2];
     }
 }
 

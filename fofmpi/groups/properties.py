@@ -69,15 +69,25 @@ class Measuring:
         """This rank's block of the table, which is sorted by group_id, a part at a time."""
         types = self._parts[0].types
         for number, (chosen, owners) in enumerate(self._rounds, 1):
-            cargo = {"table": np.empty((len(owners), len(types)))}
-            tables = np.split(cargo["table"], [len(chosen[0])])
-            for part, numbers in zip(self._parts, chosen, strict=True):
-                part.measurer.measure(numbers, tables.pop(0))
-            Route(self._world, owners, cargo=cargo)
-            order = np.argsort(cargo["table"][:, 0], kind="stable")
-            columns = zip(types, columns_of(cargo.pop("table"), order), strict=True)
+            columns = zip(types, self._sorted_columns(chosen, owners), strict=True)
             self._spent.release(number / len(self._rounds))
             yield {name: column.astype(types[name], copy=False) for name, column in columns}
+
+    def _sorted_columns(self, chosen: list[np.ndarray], owners: np.ndarray) -> np.ndarray:
+        """Measure one round's groups, and return those that come to this rank."""
+        table = np.empty((len(owners), len(self._parts[0].types)))
+        rooms = np.split(table, [len(chosen[0])])
+        for part, numbers, room in zip(self._parts, chosen, rooms, strict=True):
+            part.measurer.measure(numbers, room)
+        stays, cargo = owners == self._world.rank, {"rows": table}
+        arrived = table[:0]
+        if self._world.size > 1:
+            Route(self._world, np.where(stays, -1, owners), cargo=cargo)
+            arrived = cargo["rows"]
+        own_ids = [part.ids.take(it) for part, it in zip(self._parts, chosen, strict=True)]
+        ids = np.concatenate([*own_ids, arrived[:, 0].astype(np.int64)])
+        rows = np.append(np.flatnonzero(stays), np.arange(len(table), len(ids)))
+        return columns_of(table, arrived, rows.take(np.argsort(ids.take(rows), kind="stable")))
 
     def places(self) -> Columns:
         """Each galaxy's place in its group, once all batches are done. The rest is then let go."""

@@ -57,7 +57,7 @@ class DirectWriter:
 
     def _write_at(self, offset: int, data: np.ndarray) -> None:
         done, window = 0, piece_bytes()
-        shares = self._is_local and not self._locks_ranges and 4 * len(data) >= window
+        shares = self._is_local and not self._locks_ranges and 16 * len(data) >= window
         write = _write_without_queueing if shares else os.pwrite
         while done < len(data):
             piece = data[done : done + window - (offset + done) % window]

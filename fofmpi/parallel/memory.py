@@ -42,7 +42,7 @@ def peak_memory() -> int:
 def return_freed_memory() -> None:
     """Let the system's file cache have the pages that glibc keeps. They are cheaper than new."""
     if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        malloc_trim(ctypes.c_size_t(0))
+        malloc_trim(ctypes.c_size_t(LARGE_ARRAY))  # so much stays, for small arrays
 
 
 class SpentArrays:

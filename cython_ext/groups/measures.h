@@ -131,20 +131,30 @@ STEP(measure_gappers, const Tile *tile, const double *centre_z, Groups *out) {
     }
 }
 
+/* In the order of add_pairs, so that a mass has the same bits here as in the scores. */
 STEP(sum_pairs, double *inverse_angles, double *coincident) {
-    double widest[TILE] = {0};
-    for (ptrdiff_t j = 1; j < count; j++) for (ptrdiff_t i = 0; i < j; i++) EACH_GROUP {
-        double square = PAIR_SQUARE(i * width + g, j * width + g);
-        inverse_angles[g] += zero_unless(square > 0, chord_over_angle(square / 4) / sqrt(square));
-        coincident[g] += square > 0 ? 0 : 1, widest[g] = GREATER(widest[g], square);
+    double sums[SUMS][TILE] = {{0}}, widest[TILE] = {0};
+    for (ptrdiff_t i = 0; i < count; i++) for (ptrdiff_t j = i + 1; j < count; j++) {
+        double *sum = sums[(size_t)(j - i - 1) % SUMS];
+        EACH_GROUP {
+            double square = PAIR_SQUARE(i * width + g, j * width + g);
+            sum[g] += zero_unless(square > 0, chord_over_angle(square / 4) / sqrt(square));
+            coincident[g] += square > 0 ? 0 : 1;
+        }
+    }
+    for (int k = 0; k < SUMS; k++) EACH_GROUP inverse_angles[g] += sums[k][g];
+    EACH_MEMBER {
+        double square = PAIR_SQUARE(i * width + g, g);
+        widest[g] = GREATER(widest[g], square);
     }
     for (int g = 0; g < width; g++) {
-        if (widest[g] <= SERIES_LIMIT) continue;
-        inverse_angles[g] = 0;
-        for (ptrdiff_t j = 1; j < count; j++) for (ptrdiff_t i = 0; i < j; i++) {
-            double square = PAIR_SQUARE(i * width + g, j * width + g);
-            inverse_angles[g] += square > 0 ? 1 / angle_of_chord(sqrt(square)) : 0;
-        }
+        if (8 * widest[g] < SERIES_LIMIT) continue; /* add_pairs would surely use the series too */
+        PairSum total = {0};
+        for (ptrdiff_t i = 0; i < count; i++)
+            m.work[0][i] = AT(m.x), m.work[1][i] = AT(m.y), m.work[2][i] = AT(m.z);
+        add_pairs((Directions){m.work[0], m.work[1], m.work[2]}, 0, count, 0, count,
+                  2 * sqrt(widest[g]), &total);
+        inverse_angles[g] = total.inverse_angles;
     }
 }
 

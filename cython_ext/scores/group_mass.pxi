@@ -30,7 +30,7 @@ cdef inline double dispersion(double *z, Py_ssize_t count, double centre_z) noex
 
 @cython.final
 cdef class Scales:
-    """Weighs groups by the catalogue's formula, given their members in row order."""
+    """Weighs groups exactly as the catalogue does, given their members in row order."""
     cdef Curve distances
     cdef double[:, ::1] scratch
     cdef object keep_alive

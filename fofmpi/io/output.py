@@ -100,7 +100,10 @@ class Output:
             for path in [it for it in self._datasets if it.startswith(f"{table}/")]:
                 old = self._datasets[path]
                 self._datasets[path] = Dataset(sorter.send(old.values), old.column)
-        return Result(_root_attributes(format, record), self._datasets)
+        tables = [path.partition("/")[0] for path in self._datasets]
+        as_in_a_file = sorted(self._datasets, key=lambda it: tables.index(it.partition("/")[0]))
+        datasets = {path: self._datasets[path] for path in as_in_a_file}
+        return Result(_root_attributes(format, record), datasets)
 
 
 class FileOutput(Output):
